@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from matvec_games.cli.formats import FileError, Request, read_dataset
 from sklearn.datasets import load_digits
 from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.preprocessing import normalize
-
-from matvec_games.cli.formats import FileError, Request, read_dataset
 
 from .study import Study
 

@@ -9,9 +9,8 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sp
 from matplotlib.figure import Figure
-from sklearn.datasets import dump_svmlight_file, load_svmlight_file
-
 from matvec_games.cli.formats import Request, read_dataset
+from sklearn.datasets import dump_svmlight_file, load_svmlight_file
 
 from .drawing import bars, panels
 from .measuring import timed

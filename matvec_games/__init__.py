@@ -2,40 +2,50 @@
 
 from typing import TYPE_CHECKING, Any
 
-from . import instances
+from . import _moved, instances, io  # noqa: F401
 from ._version import __version__
 from .ball import leading_terms
-from .classify import Hyperplane, max_margin
+from .classify import Hyperplane, SoftMargin, max_margin, soft_margin
 from .compare import race
 from .methods import BallAcceleration, Subspace
 from .oracles import MatvecOracle, OracleError, as_oracle, check_oracle
+from .oracles.gram import GramOracle
+from .oracles.real_form import real_form
 from .oracles.sharded import ShardedOracle
 from .plot import plot_history
-from .result import Result, Status
-from .solve import solve
+from .run.result import Result, Status
+from .solve import solve, solve_zero_sum
 
 if TYPE_CHECKING:
     from .classify.estimator import MaxMarginClassifier
+    from .classify.soft_estimator import SoftMarginClassifier
 
 __all__ = [
     "BallAcceleration",
+    "GramOracle",
     "Hyperplane",
     "MatvecOracle",
     "MaxMarginClassifier",
     "OracleError",
     "Result",
     "ShardedOracle",
+    "SoftMargin",
+    "SoftMarginClassifier",
     "Status",
     "Subspace",
     "__version__",
     "as_oracle",
     "check_oracle",
     "instances",
+    "io",
     "leading_terms",
     "max_margin",
     "plot_history",
     "race",
+    "real_form",
+    "soft_margin",
     "solve",
+    "solve_zero_sum",
 ]
 
 
@@ -44,6 +54,10 @@ def __getattr__(name: str) -> Any:
         from .classify.estimator import MaxMarginClassifier
 
         return MaxMarginClassifier
+    if name == "SoftMarginClassifier":
+        from .classify.soft_estimator import SoftMarginClassifier
+
+        return SoftMarginClassifier
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

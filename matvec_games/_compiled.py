@@ -6,13 +6,18 @@ aborts under concurrent threads. Kernels release the GIL and run on a pool of ou
 
 import math
 import os
-from collections.abc import Callable
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
+from ._kernel_cache import KernelCache
 from ._types import Array
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -29,11 +34,12 @@ _SLICE_WORK = 20_000_000  # compiled loops return this often, so that limits and
 
 
 def kernel(function: F) -> F:
-    """Compile on first call, and cache on disk where some folder is writable."""
-    try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(F, numba.njit(**_OPTIONS)(function))
+    """Compile on first call, and keep the result on disk."""
+    if numba.config.DISABLE_JIT:  # compiled arithmetic never warns, so this must not either
+        return np.errstate(all="ignore")(function)
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher._cache = KernelCache(function)
+    return cast(F, dispatcher)
 
 
 def slice_steps(work_per_step: int) -> int:
@@ -64,6 +70,53 @@ def in_threads(task: Callable[[int], T], parts: int) -> list[T]:
     except RuntimeError:  # the interpreter is shutting down and starts no more threads
         return [task(part) for part in range(parts)]
     return [task(0), *(future.result() for future in others)]
+
+
+class _SerialBlas:
+    """Keeps BLAS on one thread while any caller runs it on several of ours."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+        self._controller: Any = None
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        with self._lock:
+            if self._controller is None:
+                from threadpoolctl import ThreadpoolController
+
+                self._controller = ThreadpoolController().select(user_api="blas")
+            if not self._users:
+                self._limit = self._controller.limit(limits=1)
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._limit.restore_original_limits()
+
+
+serial_blas = _SerialBlas().held
+
+
+def for_each(task: Callable[[T], object], items: Iterable[T], parts: int) -> None:
+    """Run tasks that call BLAS on so many threads. An error or Ctrl-C drops those not yet begun."""
+    queue = iter(list(items))
+
+    def work(_: int) -> None:
+        try:
+            for item in queue:
+                task(item)
+        finally:
+            deque(queue, maxlen=0)
+
+    if parts == 1:
+        work(0)
+        return
+    with serial_blas():
+        in_threads(work, parts)
 
 
 def read_only(array: Array) -> Array:

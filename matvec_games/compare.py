@@ -6,17 +6,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from .game import Game, RowSet
-from .game.game import Tolerance
 from .methods import Method, resolve_method
-from .oracles import MeteredOracle, as_oracle
-from .oracles.base import Oracle
-from .result import Result
-from .solve import solve
+from .methods.protocol import adapted
+from .oracles import as_oracle
+from .run.result import Result
+from .solve import on_ball, on_simplices, require_playable, solve, solve_zero_sum
 
 _USUAL = ("subspace", "restarted-fista", "dual-momentum", "mirror-prox", "ball-fmm")
+_USUAL_ZERO_SUM = ("low-rank-prox", "regret-matching", "restarted-pdhg", "mirror-prox")
 _SHOWN = {"status": "s", "matvecs": ",", "rounds": ",", "row_reads": ",", "work": ".3g"}
 _SHOWN |= {"gap": ".2e", "seconds": ".3f"}
 
@@ -62,36 +59,36 @@ def race(
     methods: Iterable[str | Method] | Mapping[str, str | Method] = _USUAL,
     *,
     max_matvecs: int | None = 20_000,
+    zero_sum: bool = False,
     **solve_options: Any,
 ) -> Race:
     """Solve one game by each method, with the same `solve` options, and tabulate the costs.
 
     `methods` holds names or settings objects; a mapping gives them labels of your own. The default
     budget keeps a slow method from running for ever. Seconds include any compiling on first use.
+    With `zero_sum` the game is that of `solve_zero_sum`.
     """
     if "checkpoint" in solve_options:
         raise TypeError("race takes no checkpoint: one method would inherit another's progress")
+    oracle = as_oracle(A)
+    if methods is _USUAL and zero_sum:
+        methods = _USUAL_ZERO_SUM
     if not isinstance(methods, Mapping):
         labelled: dict[str, str | Method] = {}
         for method in [methods] if isinstance(methods, str) else methods:
-            name = getattr(resolve_method(method), "name", type(method).__name__)
+            name = adapted(resolve_method(method)).name
             labelled[f"{name} ({len(labelled) + 1})" if name in labelled else name] = method
         methods = labelled
     entrants = {str(name): resolve_method(method) for name, method in methods.items()}
     if not entrants:
         raise ValueError("methods is empty; name at least one")
-    oracle = as_oracle(A)
+    pose = on_simplices if zero_sum else on_ball(solve_options.get("row_set"))
     for method in entrants.values():  # a refusal must not cost the products of those before it
-        if check := getattr(method, "check", None):
-            check(_unplayed(oracle, solve_options.get("row_set")))
+        require_playable(oracle, pose, method)
+    entry: Any = solve_zero_sum if zero_sum else solve
     return Race(
         {
-            name: solve(oracle, method=method, max_matvecs=max_matvecs, **solve_options)
+            name: entry(oracle, method=method, max_matvecs=max_matvecs, **solve_options)
             for name, method in entrants.items()
         }
     )
-
-
-def _unplayed(oracle: Oracle, rows: RowSet | None) -> Game:
-    rows = rows or RowSet(oracle.shape[0])
-    return Game(MeteredOracle(oracle), rows, Tolerance(None, None), np.random.default_rng(0))

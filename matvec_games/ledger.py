@@ -150,13 +150,27 @@ class Ledger:
     def reduction(self, size: int, passes: int = 1) -> None:
         self.charge(size * passes, tree_depth(size) * passes)
 
+    def reductions(self, *sizes: int) -> None:
+        """Several that do not depend on each other."""
+        self.charge(sum(sizes), tree_depth(max(sizes)))
+
     def product(self, entries: int, inner: int) -> None:
         """A product with so many multiply-adds, in sums of `inner` terms."""
         self.charge(entries, tree_depth(inner))
 
-    def factorisation(self, size: int) -> None:
-        """Cholesky's size^3 / 6 multiply-adds, at the depth of the model's parallel inverse."""
-        self.charge(size**3 / 6, tree_depth(size) ** 2)
+    def factorisation(self, size: int, times: float = 1) -> None:
+        """Cholesky's size^3 / 6 multiply-adds, at the depth of the model's parallel inverse.
+
+        Other factorisations cost so many `times` that.
+        """
+        self.charge(times * size**3 / 6, tree_depth(size) ** 2)
+
+    def eigendecomposition(self, size: int) -> None:
+        """The symmetric QR algorithm with vectors: 4.5 size^3 multiply-adds.
+
+        Its reduction takes `size` reflections in turn, and about two sweeps find each value.
+        """
+        self.charge(4.5 * size**3, 3 * size * tree_depth(size))
 
     def dot(self, a: Vector, b: Vector) -> float:
         self.charge(a.size, tree_depth(a.size))

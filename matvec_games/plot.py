@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ._validation import require_choice
-from .result import Result
+from .run.result import Result
 
 _COLOURS = {
     "auto": "#000000",

@@ -15,6 +15,7 @@ SAMPLES = ROOT / "tests" / "samples"
 
 ON_PRODUCTS = [
     "subspace",
+    "read-out",
     "ball-fmm",
     "ball-svrg",
     "mirror-prox",

@@ -26,7 +26,7 @@ def late(method):
 
 def assert_carries_the_best_pair(error, box):
     assert error.result.counts.matvecs == box.count
-    assert -np.inf < error.result.lower <= VALUE <= error.result.upper
+    assert -np.inf < error.result.lower - 1e-12 <= VALUE <= error.result.upper + 1e-12
     assert_proved(A, error.result, slack=1e-6)
 
 

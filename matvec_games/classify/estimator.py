@@ -1,62 +1,55 @@
-"""The scikit-learn estimator."""
+"""The scikit-learn estimator for the largest margin."""
 
 import warnings
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, check_random_state, validate_data
 
-from .._types import Array
 from ..ledger import Counts
 from ..methods import Method
-from ..result import Status
-from .fitting import fit_one_against_rest, overall_status, winners
+from ..run.result import Status
+from .base import MarginEstimator, one_or_all
+from .fitting import first_unsolved, fit_one_against_rest
+from .kernel_settings import USUAL_CACHE_SIZE
+from .pairwise import largest_margins
 
 
-class MaxMarginClassifier(ClassifierMixin, BaseEstimator):
-    """A linear maximum-margin classifier that proves how good its margin is.
+class MaxMarginClassifier(MarginEstimator):
+    """A maximum-margin classifier that proves how good its margin is.
 
-    It tries the hard margin. Where the classes overlap it falls back to the squared hinge loss, as
-    in `LinearSVC` but with an unpenalised intercept and a certificate. More than two classes are
-    fitted one against the rest. Features are never rescaled.
+    It tries the hard margin. Where the classes overlap, it falls back to the squared hinge loss of
+    `SoftMarginClassifier`. More than two classes are fitted one against the rest or, with a kernel,
+    one against one. X may be an array, a sparse matrix, a frame or an operator.
 
-    Parameters
-    ----------
-    nu : float, optional
-        Ask for this soft margin instead of the hard one.
-    fit_intercept : bool
-        Fit an exact, unpenalised intercept.
-    rtol, rho : float, optional
-        The relative and the absolute tolerance on the margin. With neither, rtol is 1e-4.
-    method : str or settings object
-        As in `solve`. The fallback has a method of its own.
-    max_matvecs, time_limit : optional
-        Limits on each decision function, its fallback included.
-    random_state : int, RandomState or None
-        None is the seed 0, so that fits repeat.
+    Args:
+        nu: Ask for the nu-SVM's soft margin instead of the hard one.
+        fit_intercept: Fit an exact, unpenalised intercept.
+        rtol: The relative tolerance on the margin. With no `rho` either, it is 1e-4.
+        rho: The absolute tolerance on the margin.
+        method: As in `solve`. The fallback always uses "auto".
+        max_matvecs: The most products for each decision function, its fallback included.
+        time_limit: The most seconds for each decision function, its fallback included.
+        random_state: A seed or a `RandomState`. None is the seed 0, so that fits repeat.
+        kernel: As in `SoftMarginClassifier`, and so are the next four.
+        gamma: The kernel's factor.
+        degree: The power of "poly".
+        coef0: The constant of "poly".
+        cache_size: Megabytes for the kernel's entries.
+        progress: Show a bar on standard error.
 
-    Attributes
-    ----------
-    coef_, intercept_ : ndarray
-        Scaled like `SVC`'s, so the decision function is +1 and -1 on the edges of the margin.
-    support_ : ndarray
-        The rows that carry any decision function's dual solution.
-    margin_, margin_bound_ : float
-        The margin reached, and one that no plane exceeds, in the data's units.
-    separable_ : bool or None
-        As `Hyperplane.separable`.
-    fell_back_ : bool
-        Whether the margin asked for was not positive, so that the squared hinge was fitted.
-    C_ : float or None
-        That loss's weight: 1, unless the data's units are extreme.
-        This and the last four are arrays for more than two classes.
-    status_ : Status
-    counts_ : Counts
-        Everything that `fit` spent.
+    Attributes:
+        coef_: The planes, scaled so that the decision function is +1 and -1 on the margin's edges.
+            With a kernel, `dual_coef_`, `n_support_` and `support_vectors_` stand in its place.
+        intercept_: One for each decision function.
+        support_: The rows that carry any decision function's dual solution.
+        margin_: The margin reached, in the data's units. This and the next four are arrays if
+            there are more than two classes.
+        margin_bound_: A margin that no plane exceeds.
+        separable_: As `Hyperplane.separable`.
+        fell_back_: Whether the margin asked for was not positive, so that the loss was fitted.
+        C_: That loss's weight, which is 1 unless the data's units are extreme; else None.
+        status_: How the fit ended.
+        counts_: Everything that the fit spent.
     """
 
     def __init__(
@@ -70,6 +63,12 @@ class MaxMarginClassifier(ClassifierMixin, BaseEstimator):
         max_matvecs: int | None = None,
         time_limit: float | None = None,
         random_state: Any = None,
+        kernel: Any = "linear",
+        gamma: float | str = "scale",
+        degree: int = 3,
+        coef0: float = 0.0,
+        cache_size: float = USUAL_CACHE_SIZE,
+        progress: bool = False,
     ) -> None:
         self.nu = nu
         self.fit_intercept = fit_intercept
@@ -79,58 +78,47 @@ class MaxMarginClassifier(ClassifierMixin, BaseEstimator):
         self.max_matvecs = max_matvecs
         self.time_limit = time_limit
         self.random_state = random_state
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        return tags
+        self.kernel = kernel
+        self.gamma = gamma
+        self.degree = degree
+        self.coef0 = coef0
+        self.cache_size = cache_size
+        self.progress = progress
 
     def fit(self, X: Any, y: Any) -> Self:
-        # The oracle finds NaN while it takes the rows' norms, which saves a pass.
-        X, y = validate_data(self, X, y, accept_sparse=("csr", "csc"), ensure_all_finite=False)
-        check_classification_targets(y)
-        classes, codes = np.unique(y, return_inverse=True)
-        if classes.size < 2:
-            raise ValueError("y has only one class; a classifier needs at least two")
-        options = self.get_params(deep=False)
-        state = options.pop("random_state") or 0
-        seed = state if isinstance(state, Integral) else check_random_state(state).randint(2**31)
-        fits = fit_one_against_rest(X, codes, classes.size, seed=seed, **options)
-
-        def gathered(values: list[Any]) -> Any:
-            return values[0] if len(values) == 1 else np.array(values)
-
-        self.classes_ = classes
-        self.coef_ = np.array([fit.coef for fit in fits])
-        self.intercept_ = np.array([fit.intercept for fit in fits])
-        self.support_ = np.unique(np.concatenate([fit.plane.support for fit in fits]))
-        self.margin_ = gathered([fit.plane.margin for fit in fits])
-        self.margin_bound_ = gathered([fit.plane.margin_bound for fit in fits])
-        self.separable_ = gathered([fit.separable for fit in fits])
-        self.fell_back_ = gathered([fit.penalty is not None for fit in fits])
-        self.C_ = gathered([fit.penalty for fit in fits])
-        self.status_ = overall_status(fits)
-        self.counts_ = sum((fit.counts for fit in fits), Counts())
-        if self.status_ != Status.solved:
-            warnings.warn(
-                f"the solver ended with status {self.status_.value}, so the margin is not within "
-                "the tolerance; raise the limit or loosen rtol",
-                ConvergenceWarning,
-                stacklevel=2,
+        """Fit the samples in X's rows to the labels y."""
+        X, classes, codes = self._training_data(X, y)
+        options = self._solve_options() | {
+            "nu": self.nu,
+            "rho": self.rho,
+            "fit_intercept": self.fit_intercept,
+        }
+        if self.kernel == "linear":
+            fits, largest = fit_one_against_rest(X, codes, classes.size, **options), 0.0
+            coef, intercept = (
+                np.array([fit.coef for fit in fits]),
+                np.array([fit.intercept for fit in fits]),
             )
-        elif self.nu is not None and np.any(self.fell_back_):
+            self._keep_planes(
+                classes, coef, intercept, np.unique(np.concatenate([fit.support for fit in fits]))
+            )
+        else:
+            kernel, oracle_for = self._oracles(X, None)
+            pairs = largest_margins(oracle_for, codes, classes.size, **options)
+            self._keep_pairs(classes, pairs, kernel, X)
+            fits, largest = pairs.fits, pairs.largest
+        self.margin_ = one_or_all([fit.margin for fit in fits])
+        self.margin_bound_ = one_or_all([fit.margin_bound for fit in fits])
+        self.separable_ = one_or_all([fit.separable for fit in fits])
+        self.fell_back_ = one_or_all([fit.penalty is not None for fit in fits])
+        self.C_ = one_or_all([fit.penalty for fit in fits])
+        self.counts_ = sum((fit.counts for fit in fits), Counts())
+        worst = first_unsolved(fits)
+        self.status_ = worst.status
+        self._warn_if_unsolved(worst.status, worst.message, largest)
+        if self.status_ == Status.solved and self.nu is not None and np.any(self.fell_back_):
             warnings.warn(
                 f"nu = {self.nu} leaves no positive margin, so the squared hinge was used",
                 stacklevel=2,
             )
         return self
-
-    def decision_function(self, X: Any) -> Array:
-        check_is_fitted(self)
-        X = validate_data(self, X, accept_sparse=("csr", "csc"), reset=False)
-        scores = np.asarray(X @ self.coef_.T + self.intercept_)
-        return scores[:, 0] if len(self.coef_) == 1 else scores
-
-    def predict(self, X: Any) -> Array:
-        scores = self.decision_function(X)
-        return self.classes_[winners(scores.reshape(len(scores), -1))]

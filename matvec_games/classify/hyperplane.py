@@ -11,8 +11,9 @@ from .._validation import require_positive
 from ..game import RowSet
 from ..oracles import as_oracle
 from ..oracles.adapt import SignedOracle
-from ..result import Result, Status
+from ..run.result import Result, Status
 from ..solve import solve
+from .labels import two_classes
 
 _DUST = 1e-4  # of a typical support row's weight
 
@@ -22,13 +23,15 @@ class Hyperplane:
     """The plane w . x + intercept = 0, with `classes[1]` on its positive side.
 
     Attributes:
-        w: Of length 1 where the margin is positive, and 0 otherwise.
+        w: Of length 1 where the margin is positive, and 0 otherwise. For a `GramOracle` it holds
+            one coefficient for each sample, and the scores are `K @ w + intercept`.
         margin: The least distance from a sample to the plane, in the data's units. With `nu`, the
             mean signed distance of the worst share nu of the samples.
         margin_bound: No plane has a larger margin; `result.y` is the proof.
         separable: True if this plane separates the classes. False if it is proved that none does,
             to the tolerance: `margin_bound` is then at most `rho` or, without that, about 1e-9 of
-            the samples' spread (more for float32 products). None if neither is known.
+            the samples' spread, in each column's own units too (more for float32 products). None
+            if neither is known; `result.message` then says why.
         support: The rows that carry the dual solution.
         half_width: The distance from the plane to the edges of its margin. With `nu` it is more
             than `margin`, since samples lie inside the edges.
@@ -75,15 +78,16 @@ def max_margin(
     if rho is not None and eps is not None:
         raise TypeError("rho and eps are the same tolerance; give only one")
     samples = as_oracle(X)
-    classes, signs = _two_classes(labels, samples.shape[0])
+    classes, signs = two_classes(labels, samples.shape[0], "MaxMarginClassifier")
     rows = RowSet(signs.size, signs if fit_intercept else None, nu)
     result = solve(SignedOracle(samples, -signs), rho or eps, row_set=rows, **solve_options)
-    scores = result._scores
+    scores = result.scores
     assert scores is not None
+    widening = result.upper - rows.support(scores) if samples.traits.noise else 0.0
     levels = rows.thresholds(scores)
     intercept = (levels[-1] - levels[0]) / 2
     separable = None
-    if result.x.any() and (signs * intercept > scores).all():
+    if result.x.any() and (signs * intercept > scores + widening).all():
         separable = True
     elif result.status == Status.solved and not result.x.any():
         separable = False
@@ -98,32 +102,6 @@ def max_margin(
         result=result,
         half_width=0.0 - (levels[-1] + levels[0]) / 2,
     )
-
-
-def _two_classes(labels: Any, n: int) -> tuple[Array, Vector]:
-    values = np.asarray(labels)
-    if values.shape not in ((n,), (n, 1)):
-        raise ValueError(f"labels has shape {values.shape}; its length must be X's {n} rows")
-    values = values.reshape(-1)
-    if values.dtype.kind in "fc":
-        missing = not np.isfinite(values).all()
-    else:  # numpy turns a NaN among strings into "nan", so look at what was given
-        given = labels if isinstance(labels, list | tuple) else values
-        missing = values.dtype.kind in "OU" and any(_is_missing(value) for value in given)
-    if missing or np.ma.is_masked(labels):
-        raise ValueError("labels has NaN, infinite or missing values; drop those rows")
-    try:
-        classes = np.unique(values)
-    except TypeError:
-        classes = np.array(sorted(set(values), key=repr), dtype=object)
-    if classes.size != 2:
-        advice = "; MaxMarginClassifier takes more" if classes.size > 2 else ""
-        raise ValueError(f"labels must hold exactly two classes, not {classes.size}{advice}")
-    return classes, np.where(values == classes[1], 1.0, -1.0)
-
-
-def _is_missing(value: object) -> bool:
-    return value is None or (isinstance(value, float) and not math.isfinite(value))
 
 
 def _support(result: Result, slack: Vector) -> Array:

@@ -2,11 +2,11 @@
 
 import argparse
 import sys
-from dataclasses import replace
 from typing import Any
 
+from ..io.reading import FORMATS, read_dataset
+from ..io.request import Dataset, Request
 from ..methods import METHODS
-from .formats import FORMATS, Dataset, Request, read_dataset, read_labels
 
 
 def add_command(commands: Any, name: str, summary: str, examples: str) -> argparse.ArgumentParser:
@@ -29,6 +29,13 @@ def add_file_flags(parser: argparse.ArgumentParser, *, labels: bool) -> None:
     add("--decimal", choices=(".", ","), metavar="MARK", help="a table's decimal mark: . or ,")
     add("--transpose", action="store_true", help="the file's columns are the rows (the samples)")
     add("--index-base", type=int, choices=(0, 1), help="the first index in an svmlight file")
+    add(
+        "--ignore-columns",
+        action="append",
+        default=[],
+        metavar="COLUMNS",
+        help="leave these out: names or numbers from 1, with commas between",
+    )
     if labels:
         add("--label-column", metavar="COLUMN", help="a header's name, or a number from 1")
         add("--labels", metavar="FILE", help="read the labels from this file, one a line")
@@ -56,11 +63,6 @@ def load(arguments: argparse.Namespace, **wanted: Any) -> Dataset:
     """Read the command's file by its flags. `wanted` holds defaults for the `Request`."""
     flags = ("format", "encoding", "header", "decimal", "transpose", "index_base", "label_column")
     given = {name: getattr(arguments, name, None) for name in flags}
-    request = Request(arguments.file, **wanted | {k: v for k, v in given.items() if v is not None})
-    if not getattr(arguments, "labels", None):
-        return read_dataset(request)
-    if request.label_column:
-        raise ValueError("--labels and --label-column both say where the labels are; give one")
-    dataset = read_dataset(replace(request, labelled=False))
-    dataset.labels = read_labels(arguments.labels, dataset.X.shape[0], request.encoding)
-    return dataset
+    wanted |= {name: value for name, value in given.items() if value is not None}
+    request = Request(arguments.file, ignore_columns=tuple(arguments.ignore_columns), **wanted)
+    return read_dataset(request, getattr(arguments, "labels", None))

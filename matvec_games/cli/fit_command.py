@@ -9,60 +9,99 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array
-from ..classify.fitting import BinaryFit, fit_one_against_rest, overall_status
-from ..ledger import Counts
+from ..classify.kernel_settings import USUAL_CACHE_SIZE, require_kernel_settings
+from ..game.losses import LOSSES
+from ..io.labels import classes_of
 from .arguments import add_command, add_file_flags, add_solver_flags, load, solver_options
-from .formats import Dataset, FileError
-from .formats.source import label_key
-from .model import Model
+from .fit_report import print_text, report_of
 from .output import Exit, print_json, require_writable, tell
+from .training import train
 
 _EXAMPLES = """\
   matvec-games fit train.csv --model model.npz
-  matvec-games fit train.svm.gz --nu 0.2 --json
+  matvec-games fit train.csv -C 1 --standardise --ignore-columns id --model model.npz
+  matvec-games fit train.svm.gz -C 10 --loss hinge --kernel rbf --json
   matvec-games fit terms.mtx --transpose --labels classes.txt"""
-_SEPARABLE = {True: "yes", False: "no, proved", None: "not known"}
 
 
 def register(commands: Any) -> None:
     parser = add_command(commands, "fit", "fit a maximum-margin classifier", _EXAMPLES)
     parser.add_argument("file", metavar="FILE", help="samples with labels")
     parser.add_argument("--model", metavar="FILE.npz", help="write the model here")
-    parser.add_argument("--nu", type=float, help="use this soft margin, not the hard one")
-    parser.add_argument("--no-intercept", action="store_true", help="pass through the origin")
+    add = parser.add_argument_group("the model").add_argument
+    add("-C", type=float, metavar="VALUE", help="fit a soft margin, whose loss has this weight")
+    add("--loss", choices=LOSSES, help="with -C (default: squared_hinge)")
+    add("--class-weight", metavar="WEIGHTS", help="with -C: balanced, or such as spam=5,ham=1")
+    add("--nu", type=float, help="fit the nu-SVM's soft margin")
+    add("--no-intercept", action="store_true", help="pass through the origin")
+    add("--standardise", "--standardize", action="store_true", help="give each column variance 1")
+    add("--kernel", choices=("linear", "rbf", "poly"), default="linear")
+    add("--gamma", type=_gamma, help="the kernel's factor: a number, scale (the default) or auto")
+    add("--degree", type=int, help="the power of poly (default 3)")
+    add("--coef0", type=float, help="the constant of poly (default 0)")
+    add(
+        "--cache-size",
+        type=float,
+        default=USUAL_CACHE_SIZE,
+        metavar="MB",
+        help="for the kernel (default %(default)s)",
+    )
     add_solver_flags(parser, "--rho")
     add_file_flags(parser, labels=True)
     parser.set_defaults(run=run)
 
 
+def _gamma(text: str) -> float | str:
+    try:
+        return text if text in ("scale", "auto") else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be a number, scale or auto, not {text!r}") from None
+
+
+def _settle_flags(arguments: argparse.Namespace) -> None:
+    """Refuse flags that would be ignored, and fill in the defaults."""
+    is_soft, kernel = arguments.C is not None, arguments.kernel
+    rules = {
+        "loss": (is_soft, "needs -C"),
+        "class_weight": (is_soft, "needs -C"),
+        "nu": (not is_soft, "and -C ask for different soft margins; give one"),
+        "rho": (not is_soft, "is a tolerance on the margin; with -C, use --rtol"),
+        "gamma": (kernel != "linear", "needs --kernel rbf or poly"),
+        "degree": (kernel == "poly", "needs --kernel poly"),
+        "coef0": (kernel == "poly", "needs --kernel poly"),
+    }
+    for name, (is_allowed, problem) in rules.items():
+        if getattr(arguments, name) is not None and not is_allowed:
+            raise ValueError(f"--{name.replace('_', '-')} {problem}")
+    for name, usual in {"loss": LOSSES[0], "gamma": "scale", "degree": 3, "coef0": 0.0}.items():
+        if getattr(arguments, name) is None:
+            setattr(arguments, name, usual)
+    require_kernel_settings(
+        kernel, arguments.gamma, arguments.degree, arguments.coef0, arguments.cache_size
+    )
+
+
 def run(arguments: argparse.Namespace) -> Exit:
+    _settle_flags(arguments)
     require_writable([arguments.model], [arguments.file, arguments.labels, arguments.checkpoint])
     dataset = load(arguments, labelled=True)
-    classes, codes = _classes(arguments.labels or arguments.file, dataset.labels or [])
+    classes, codes = classes_of(arguments.labels or arguments.file, dataset.labels or [])
     with _interrupts_as_flag() as interrupted:
-        fits = fit_one_against_rest(
-            dataset.X,
-            codes,
-            len(classes),
-            nu=arguments.nu,
-            rho=arguments.rho,
-            fit_intercept=not arguments.no_intercept,
-            callback=lambda _: interrupted.is_set(),
-            **solver_options(arguments),
+        options = solver_options(arguments) | {"callback": lambda _: interrupted.is_set()}
+        trained = train(arguments, dataset, classes, codes, options)
+    report = report_of(arguments, dataset, classes, trained)
+    if Exit.of(report["status"]) != Exit.SOLVED:
+        reason = (
+            "interrupted" if interrupted.is_set() else f"ended with status {report['status'].value}"
         )
-    model, status = _model(dataset, classes, fits), overall_status(fits)
-    report = _report(dataset, classes, fits, arguments.nu)
-    report["training_accuracy"] = float(np.mean(model.predict(dataset.X) == codes))
-    if Exit.of(status) != Exit.SOLVED:
-        reason = "interrupted" if interrupted.is_set() else f"ended with status {status.value}"
-        tell(f"{reason}; this is the best model so far")
+        tell(f"{reason}; this is the best model so far. {trained.advice}".strip())
     try:
-        if arguments.model:
-            model.save(arguments.model)
+        if arguments.model:  # first, so that nothing that follows can lose it
+            trained.model.save(arguments.model)
+        report["training_accuracy"] = float(np.mean(trained.model.classify(dataset.X)[0] == codes))
     finally:
-        (print_json if arguments.json else _print_text)(report)
-    return Exit.INTERRUPTED if interrupted.is_set() else Exit.of(status)
+        (print_json if arguments.json else print_text)(report)
+    return Exit.INTERRUPTED if interrupted.is_set() else Exit.of(report["status"])
 
 
 @contextmanager
@@ -80,86 +119,3 @@ def _interrupts_as_flag() -> Iterator[threading.Event]:
         yield flag
     finally:
         signal.signal(signal.SIGINT, previous)
-
-
-def _classes(path: str, labels: list[str]) -> tuple[list[str], Array]:
-    """Each class as first spelled, in order, and each row's class."""
-    keys = {label: label_key(label) for label in dict.fromkeys(labels)}
-    spelled = {key: label for label, key in reversed(keys.items())}
-    ordered = sorted(spelled, key=lambda key: (isinstance(key, str), key))
-    if len(ordered) < 2:
-        raise FileError(path, "has only one class; a classifier needs at least two")
-    if len(ordered) > 20 and (2 * len(ordered) > len(labels) or any(map(_is_fraction, ordered))):
-        problem = f"has {len(ordered)} different labels in {len(labels)} rows, like measurements"
-        raise FileError(path, f"{problem}; name the classes' column with --label-column")
-    code = {key: number for number, key in enumerate(ordered)}
-    codes = np.array([code[keys[label]] for label in labels])
-    sizes = np.bincount(codes)
-    if sizes.min() == 1 and sizes.max() >= 10:
-        tell(f"warning: {spelled[ordered[sizes.argmin()]]!r} has one sample; is it misspelled?")
-    return [spelled[key] for key in ordered], codes
-
-
-def _is_fraction(key: float | str) -> bool:
-    return isinstance(key, float) and not key.is_integer()
-
-
-def _model(dataset: Dataset, classes: list[str], fits: list[BinaryFit]) -> Model:
-    return Model(
-        coef=np.array([fit.coef for fit in fits]),
-        intercept=np.array([fit.intercept for fit in fits]),
-        classes=np.array(classes),
-        feature_names=np.array(dataset.names, dtype=str),
-        label_column=dataset.label_column,
-        index_base=-1 if dataset.index_base is None else dataset.index_base,
-        margin=np.array([fit.plane.margin for fit in fits]),
-        margin_bound=np.array([fit.plane.margin_bound for fit in fits]),
-    )
-
-
-def _report(
-    dataset: Dataset, classes: list[str], fits: list[BinaryFit], nu: float | None
-) -> dict[str, Any]:
-    """With several planes, the summary holds the least margin, and is separable if all are."""
-    planes: list[dict[str, Any]] = [
-        {
-            "class": name,
-            "separable": fit.separable,
-            "margin": fit.plane.margin,
-            "margin_bound": fit.plane.margin_bound,
-            "nu": nu if fit.penalty is None else None,
-            "fell_back": fit.penalty is not None,
-            "C": fit.penalty,
-            "n_support": fit.plane.support.size,
-            "status": fit.status,
-        }
-        for name, fit in zip(classes[-len(fits) :], fits, strict=True)
-    ]
-    verdicts = {fit.separable for fit in fits}
-    return {
-        "n_samples": dataset.X.shape[0],
-        "n_features": dataset.X.shape[1],
-        "classes": classes,
-        "separable": False if False in verdicts else None if None in verdicts else True,
-        "margin": min(plane["margin"] for plane in planes),
-        "margin_bound": min(plane["margin_bound"] for plane in planes),
-        "status": overall_status(fits),
-        "planes": planes,
-        "counts": sum((fit.counts for fit in fits), Counts()).as_dict(),
-    }
-
-
-def _print_text(report: dict[str, Any]) -> None:
-    print(f"{report['status']}: {report['n_samples']:,} samples, {report['n_features']:,} features")
-    for plane in report["planes"]:
-        rest = report["classes"][0] if len(report["planes"]) == 1 else "the rest"
-        kind = "hard" if plane["nu"] is None else f"soft, nu = {plane['nu']:.4g}"
-        if plane["fell_back"]:
-            kind = f"soft: fell back to the squared hinge, C = {plane['C']:.4g}"
-        print(f"{plane['class']} against {rest}")
-        print(f"  separable  {_SEPARABLE[plane['separable']]}")
-        bound = f"proved at most {plane['margin_bound']:.6g}"
-        print(f"  margin     {plane['margin']:.6g}, {bound} ({kind})")
-        print(f"  support    {plane['n_support']:,} rows")
-    print(f"training accuracy {report['training_accuracy']:.4f}")
-    print(f"{report['counts']['matvecs']:,} products, {report['counts']['row_reads']:,} rows read")

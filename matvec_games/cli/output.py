@@ -1,16 +1,13 @@
-"""Exit codes, messages, strict JSON, and files that are written whole or not at all."""
+"""Exit codes, messages, strict JSON, and the check that outputs can be written."""
 
 import json
 import math
 import os
-import secrets
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from enum import IntEnum
-from typing import IO, Any
+from typing import Any
 
-from ..result import Status
+from ..run.result import Status
 
 
 class Exit(IntEnum):
@@ -55,22 +52,3 @@ def require_writable(outputs: list[str | None], inputs: list[str | None]) -> Non
         if not os.access(os.path.dirname(real), os.W_OK | os.X_OK):
             raise ValueError(f"cannot write {path}: its folder is missing or read-only")
         taken.add(real)
-
-
-@contextmanager
-def atomic_file(path: str) -> Iterator[IO[bytes]]:
-    real = os.path.realpath(path)
-    temporary = os.path.join(os.path.dirname(real), f".{secrets.token_hex(8)}.part")
-    try:
-        with open(temporary, "xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        with suppress(FileNotFoundError):
-            os.chmod(temporary, os.stat(real).st_mode)
-        os.replace(temporary, real)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, path) from None
-    finally:
-        with suppress(FileNotFoundError):
-            os.unlink(temporary)

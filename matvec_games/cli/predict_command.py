@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._types import Matrix
+from ..io import Dataset, FileError, Model
+from ..io.labels import label_key
 from .arguments import add_command, add_file_flags, load
-from .formats import Dataset, FileError
-from .formats.source import label_key
-from .model import Model
 from .output import Exit, tell
 
 _EXAMPLES = "  matvec-games predict model.npz test.csv > labels.txt"
@@ -19,6 +18,9 @@ def register(commands: Any) -> None:
     parser = add_command(commands, "predict", "print a model's label for each sample", _EXAMPLES)
     parser.add_argument("model", metavar="MODEL", help="a file from `fit --model`")
     parser.add_argument("file", metavar="FILE", help="samples, with or without labels")
+    parser.add_argument(
+        "--scores", action="store_true", help="follow each label by its scores, after tabs"
+    )
     add_file_flags(parser, labels=True)
     parser.set_defaults(run=run)
 
@@ -28,13 +30,18 @@ def run(arguments: argparse.Namespace) -> Exit:
     dataset = load(
         arguments,
         labelled=None,
-        width=model.coef.shape[1],
+        width=model.n_features,
+        usually_ignored=model.ignored,
         names=tuple(model.feature_names.tolist()),
         usual_label_column=int(model.label_column),
         index_base=None if model.index_base < 0 else int(model.index_base),
     )
-    codes = model.predict(_aligned(arguments.file, dataset, model))
-    print("\n".join(model.classes[codes].tolist()))
+    codes, scores = model.classify(_aligned(arguments.file, dataset, model))
+    lines = model.classes[codes].tolist()
+    if arguments.scores:
+        rows = zip(lines, scores.tolist(), strict=True)
+        lines = ["\t".join([label, *(f"{score:.9g}" for score in row)]) for label, row in rows]
+    print("\n".join(lines))
     if dataset.labels:
         code = {label_key(label): number for number, label in enumerate(model.classes.tolist())}
         known = {label: code.get(label_key(label), -1) for label in set(dataset.labels)}
@@ -50,16 +57,16 @@ def run(arguments: argparse.Namespace) -> Exit:
 
 def _aligned(path: str, dataset: Dataset, model: Model) -> Matrix:
     """The samples with the model's columns, in the model's order."""
-    X, width, names = dataset.X, model.coef.shape[1], model.feature_names.tolist()
+    X, width, names = dataset.X, model.n_features, model.feature_names.tolist()
     if dataset.index_base is not None:
         if X.shape[1] > width:
             tell(f"features beyond the model's {width} have weight 0")
         X.resize(X.shape[0], width)
     if X.shape[1] != width:
         raise FileError(path, f"has {X.shape[1]} features, but the model needs {width}")
-    if names and dataset.names and names != dataset.names:
-        if len(set(names)) == width and set(names) == set(dataset.names):
-            position = {name: i for i, name in enumerate(dataset.names)}
+    if names and dataset.feature_names and names != dataset.feature_names:
+        if len(set(names)) == width and set(names) == set(dataset.feature_names):
+            position = {name: i for i, name in enumerate(dataset.feature_names)}
             return X[:, [position[name] for name in names]]
         tell("the header's names differ from the training file's; columns are taken in order")
     return X

@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from ..io.writing import atomic_file, save_pair
 from ..oracles import OracleError
 from ..plot import plot_history, require_matplotlib
-from ..result import Result
+from ..run.result import Result
 from ..solve import solve
 from .arguments import add_command, add_file_flags, add_solver_flags, load, solver_options
-from .output import Exit, atomic_file, print_json, require_writable, tell
+from .output import Exit, print_json, require_writable, tell
 
 _EXAMPLES = """\
   matvec-games solve game.mtx --rtol 1e-6 --save pair.npz
@@ -87,11 +88,7 @@ def _suffix(path: str) -> str:
 
 def _save(arguments: argparse.Namespace, result: Result) -> None:
     if arguments.save:
-        with atomic_file(arguments.save) as file:
-            bounds = np.float64(result.lower), np.float64(result.upper)
-            np.savez(
-                file, format_version=1, x=result.x, y=result.y, lower=bounds[0], upper=bounds[1]
-            )
+        save_pair(arguments.save, result.x, result.y, result.lower, result.upper)
     if arguments.plot:
         from matplotlib.figure import Figure
 

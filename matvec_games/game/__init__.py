@@ -1,7 +1,19 @@
-"""The game as methods see it: the row player's set, its smoothing, and candidate pairs."""
+"""The problem, its players' domains and smoothings, and the view of a run that methods get."""
 
-from .game import Candidate, Game
+from .domain import Domain, Feature
+from .game import Game
 from .row_set import RowSet
 from .softmax import Softmax, SoftmaxPoint
+from .state import Candidate
+from .unit_ball import UnitBall
 
-__all__ = ["Candidate", "Game", "RowSet", "Softmax", "SoftmaxPoint"]
+__all__ = [
+    "Candidate",
+    "Domain",
+    "Feature",
+    "Game",
+    "RowSet",
+    "Softmax",
+    "SoftmaxPoint",
+    "UnitBall",
+]

@@ -7,16 +7,22 @@ import numpy as np
 from .._types import Array, Vector
 from .._validation import require_positive
 from ..ledger import Ledger
+from .domain import Domain, Feature
 from .projection import project
 
 _LEAST_LOGIT = -200.0  # exp stays far from the subnormal numbers, which are slow
 
 
-class RowSet:
+class RowSet(Domain):
     """The simplex; or, given `signs`, two half-simplices; either capped at 1 / (nu n).
 
     Two half-simplices, one for each class, are dual to an unpenalised intercept. The cap is dual
     to the nu-SVM's soft margin.
+
+    Args:
+        size: The number of rows.
+        signs: Each row's class, as -1 or +1, if the classes are to weigh the same.
+        nu: The least share of the rows that y must spread over.
     """
 
     def __init__(self, size: int, signs: Vector | None = None, nu: float | None = None) -> None:
@@ -40,6 +46,11 @@ class RowSet:
             self.cap = cap if cap < self.mass else math.inf
         self.is_capped = self.cap < math.inf
         self.is_simplex = self.groups == 1 and not self.is_capped
+
+    @property
+    def features(self) -> frozenset[Feature]:
+        present = {Feature.intercept: self.signs is not None, Feature.nu: self.is_capped}
+        return frozenset(feature for feature in present if present[feature])
 
     @property
     def entropy_range(self) -> float:
@@ -83,6 +94,14 @@ class RowSet:
         levels = np.zeros(self.groups) if levels is None else levels
         ledger.reduction(self.size, project(point, self.group, self.cap, levels, out))
         return out
+
+    def prox(self, point: Vector, step: float, ledger: Ledger) -> Vector:
+        return self.project(point, ledger)
+
+    def tangent(self, point: Vector, z: Vector, step: float, M: Array) -> Array:
+        is_free = (z > 0) & (z < self.cap)
+        parts = [M[is_free & (self.group == member)] for member in range(self.groups)]
+        return np.vstack([part - part.mean(axis=0) if len(part) else part for part in parts])
 
     def softmax(self, logits: Vector, ledger: Ledger) -> tuple[Vector, Vector]:
         """The y nearest to exp(logits) in relative entropy, and its logarithm."""

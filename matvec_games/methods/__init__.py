@@ -5,30 +5,36 @@ from types import MappingProxyType
 from typing import Any
 
 from .auto import Auto
-from .ball_acceleration import BallAcceleration
-from .ball_stochastic import BallStochastic
-from .coordinate import Coordinate
-from .dual_extrapolation import DualExtrapolation
-from .dual_momentum import DualMomentum
-from .mirror_descent import MirrorDescent
-from .mirror_prox import MirrorProx
-from .protocol import Method
-from .restarted_fista import RestartedFista
-from .smoothing import Smoothing
-from .sublinear_perceptron import SublinearPerceptron
-from .subspace import Subspace
-from .variance_reduced import VarianceReduced
+from .on_rows.coordinate import Coordinate
+from .paper.ball_acceleration import BallAcceleration
+from .paper.guard import Guarded
+from .past_products.read_out import ReadOut
+from .past_products.subspace import Subspace
+from .protocol import Method, Needs, adapted
+from .rivals.ball_stochastic import BallStochastic
+from .rivals.dual_extrapolation import DualExtrapolation
+from .rivals.dual_momentum import DualMomentum
+from .rivals.mirror_descent import MirrorDescent
+from .rivals.mirror_prox import MirrorProx
+from .rivals.restarted_fista import RestartedFista
+from .rivals.smoothing import Smoothing
+from .rivals.sublinear_perceptron import SublinearPerceptron
+from .rivals.variance_reduced import VarianceReduced
 
 __all__ = [
     "METHODS",
+    "Auto",
     "BallAcceleration",
     "BallStochastic",
     "Coordinate",
     "DualExtrapolation",
     "DualMomentum",
+    "Guarded",
     "Method",
     "MirrorDescent",
     "MirrorProx",
+    "Needs",
+    "ReadOut",
     "RestartedFista",
     "Smoothing",
     "SublinearPerceptron",
@@ -40,6 +46,7 @@ _DEFAULTS: tuple[Any, ...] = (
     Auto(),
     Subspace(),
     Coordinate(),
+    ReadOut(),
     BallAcceleration("fmm"),
     BallAcceleration("svrg"),
     MirrorProx(),
@@ -60,8 +67,5 @@ def resolve_method(method: str | Method) -> Method:
         if method not in METHODS:
             raise ValueError(f"unknown method {method!r}; choose one of {', '.join(METHODS)}")
         return METHODS[method]
-    if isinstance(method, type) or not isinstance(method, Method):
-        raise TypeError(
-            f"method must be a name or a settings object such as Subspace(), not {method!r}"
-        )
+    adapted(method)
     return method

@@ -1,48 +1,66 @@
-"""The choice of method, from the oracle's capabilities and from progress, never from the clock."""
+"""The choice of method, from the oracle's traits and from progress, never from the clock."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
-from ..game import Candidate, Game
-from .coordinate import Coordinate, active_set
-from .restarted_fista import RestartedFista
-from .subspace import Subspace
+from .._validation import require_integer
+from ..game import Candidate, Feature, Game
+from .on_kernel import on_kernel
+from .on_rows.stored import on_stored_rows
+from .paper.guard import USUAL_ALLOWANCE, can_guard, guarded
+from .past_products.read_out import USUAL_MEMORY, fits, until_reading_pays
+from .past_products.subspace import Subspace
+from .protocol import BaseMethod, Needs
+from .rivals.restarted_fista import RestartedFista
 
-_FEW_ROWS, _FEW_COLUMNS = 400, 1000  # either bounds the support, and so the active set's cost
 _CHEAP = 200  # multiply-adds for each of n + d: below this a subspace step outweighs its products
 _FISTA_PATIENCE = 1500  # products without halving the gap
+_FISTA_LOOKAHEAD = 0.15  # allows the longest steps that were stable on every game tried
 
 
 @dataclass(frozen=True)
-class Auto:
-    """Fewest products on a black box; fewest seconds on stored rows or cheap products."""
+class Auto(BaseMethod):
+    """The default: fewest products on a black box; fewest seconds on stored rows or cheap products.
+
+    Attributes:
+        memory: Bytes for the products that are kept, and as many again for reading A out. Where
+            A fits, a run takes at most 1.5 min(n, d) + 10 products.
+    """
 
     name: ClassVar[str] = "auto"
-    reads_rows: ClassVar[bool] = True
+    needs: ClassVar[Needs] = Needs(frozenset(Feature), prefers_rows=True)
+    memory: int = USUAL_MEMORY
+
+    def __post_init__(self) -> None:
+        require_integer("memory", self.memory, 1)
 
     def iterate(self, game: Game) -> Iterator[Candidate]:
-        source, (n, d) = game.oracle.source, game.shape
-        if source.has_rows:
-            if not game.rows.is_capped and (n <= _FEW_ROWS or d <= _FEW_COLUMNS):
-                start = game.start_y if game.is_warm else None
-                yield from active_set(game, game.oracle.rows(), start)
-            else:
-                yield from Coordinate().iterate(game)
-            return
-        is_cheap = source.cost is not None and source.cost <= _CHEAP * (n + d)
-        if is_cheap and not source.is_remote and min(n, d) > _CHEAP:
+        if game.oracle.traits.has_rows:
+            return on_stored_rows(game)
+        if game.oracle.traits.has_entries:
+            return on_kernel(game)
+        steps = self._on_products(game)
+        if can_guard(game):
+            steps = guarded(game, steps, USUAL_ALLOWANCE)
+        return until_reading_pays(game, steps) if fits(game, self.memory) else steps
+
+    def _on_products(self, game: Game) -> Iterator[Candidate]:
+        traits, (n, d) = game.oracle.traits, game.shape
+        is_cheap = traits.cost is not None and traits.cost <= _CHEAP * (n + d)
+        is_cheap &= not (traits.is_remote or traits.noise) and traits.block == 1
+        if is_cheap and min(n, d) > _CHEAP and game.problem.features <= RestartedFista.needs.takes:
             yield from _fista_while_quick(game)
             game.start_from_best()
-        game.ran.append(Subspace.name)
-        yield from Subspace().iterate(game)
+        game.announce(Subspace.name)
+        yield from Subspace(memory=self.memory).iterate(game)
 
 
 def _fista_while_quick(game: Game) -> Iterator[Candidate]:
-    game.ran.append(RestartedFista.name)
+    game.announce(RestartedFista.name)
     halved_gap, halved_at = math.inf, 0
-    for steps, candidate in enumerate(RestartedFista(lookahead=0.15).iterate(game)):
+    for steps, candidate in enumerate(RestartedFista(_FISTA_LOOKAHEAD).iterate(game)):
         yield candidate
         if (gap := game.upper - game.lower) < halved_gap / 2:
             halved_gap, halved_at = gap, steps

@@ -13,6 +13,7 @@ from .protocol import (
     OracleError,
     RowAccess,
 )
+from .traits import Traits
 
 __all__ = [
     "BlockProducts",
@@ -23,6 +24,7 @@ __all__ = [
     "MeteredOracle",
     "OracleError",
     "RowAccess",
+    "Traits",
     "as_oracle",
     "check_oracle",
     "to_pylops",

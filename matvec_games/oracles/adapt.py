@@ -1,49 +1,92 @@
 """Turns whatever the user has into an oracle."""
 
-import copy
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any
 
 from .._types import Array, Vector
-from .._validation import require_positive
+from .._validation import require_choice, require_integer, require_positive
 from .base import Oracle
-from .black_box import BlackBoxOracle, stored_oracle
+from .black_box import BlackBoxOracle, Functions, stored_oracle
+from .traits import Noise
 from .views import RowView
 
 
-def as_oracle(A: Any, *, cost: float | None = None, row_norm: float | None = None) -> Oracle:
-    """Adapt an array, a sparse matrix, a SciPy or PyLops operator, or any `MatvecOracle`.
+def as_oracle(
+    A: Any,
+    *,
+    cost: float | None = None,
+    row_norm: float | None = None,
+    shape: tuple[int, int] | None = None,
+    block: int | None = None,
+    noise: Noise | None = None,
+    like: Any = None,
+) -> Oracle:
+    """Wrap a matrix or an operator, and declare what is known about it.
 
-    `cost` declares the multiply-adds of one product, and `row_norm` a bound on the rows' norms.
     No product is made, and A is never changed.
+
+    Args:
+        A: An array, a sparse matrix, a frame, a PyTorch or JAX tensor, a SciPy or PyLops operator,
+            any `MatvecOracle`, or a pair of functions `(matvec, rmatvec)`.
+        cost: The multiply-adds of one product.
+        row_norm: A bound on the rows' norms.
+        shape: The shape (n, d), for a pair of functions.
+        block: A call with up to this many vectors costs about as much as a call with one, so
+            `auto` minimises calls. A pair of functions is then also given matrices, whose columns
+            are the vectors.
+        noise: A promise that each entry of `matvec(x)` is within `noise * |x|_2` of the truth, and
+            that `rmatvec(y)` is within `noise * |y|_1` of it in length. The bounds are widened to
+            hold for the true A. "auto" measures it, with seven products.
+        like: For a pair of functions on tensors: a tensor whose dtype and device they expect.
     """
     require_positive("cost", cost)
     require_positive("row_norm", row_norm)
+    require_integer("block", block, 1)
+    if isinstance(noise, str):
+        require_choice("noise", noise, ["auto"])
+    else:
+        require_positive("noise", noise, or_zero=True)
     oracle: Oracle
-    if isinstance(A, Oracle):
-        oracle = A if cost is None and row_norm is None else copy.copy(A)
+    if isinstance(A, tuple | list) and any(map(callable, A[:2])):
+        oracle = BlackBoxOracle(Functions(A, shape, like, (block or 1) > 1))
+    elif like is not None:
+        raise TypeError("like is only for a pair of functions, (matvec, rmatvec)")
+    elif isinstance(A, Oracle):
+        oracle = A
     elif hasattr(A, "matvec"):
         oracle = BlackBoxOracle(A)
     elif type(A).__module__.startswith("dask."):
         raise TypeError("A is a Dask collection; wrap it as matvec_games.ShardedOracle(A)")
     else:
         oracle = stored_oracle(A)
-    if cost is not None:
-        oracle.cost = float(cost)
-    if row_norm is not None:
-        oracle.row_norm = float(row_norm)
-    return oracle
+    if shape is not None and tuple(shape) != oracle.shape:
+        raise ValueError(f"shape is {shape}, but A has shape {oracle.shape}")
+    declared: dict[str, Any] = {
+        name: value if isinstance(value, str) else kind(value)
+        for name, kind, value in (
+            ("cost", float, cost),
+            ("row_norm", float, row_norm),
+            ("block", int, block),
+            ("noise", float, noise),
+        )
+        if value is not None
+    }
+    if noise:  # methods on rows would take them for the truth
+        declared |= {"is_trusted": False, "has_rows": False, "has_columns": False}
+    return oracle.declaring(**declared) if declared else oracle
 
 
 class SignedOracle(Oracle):
     """diag(signs) @ X, with every capability of X and no copy of it."""
 
     def __init__(self, inner: Oracle, signs: Vector) -> None:
-        self._inner, self._signs = inner, signs
-        self.shape, self.cost = inner.shape, inner.cost
-        self.row_norm, self.row_norms = inner.row_norm, inner.row_norms
-        self.has_blocks, self.is_remote = inner.has_blocks, inner.is_remote
-        self.has_rows, self.has_columns = inner.has_rows, inner.has_columns
+        self._inner, self._signs, self.traits = inner, signs, inner.traits
+        if inner.traits.gram_signs is not None:
+            self.traits = replace(inner.traits, gram_signs=signs * inner.traits.gram_signs)
+
+    def in_use(self) -> AbstractContextManager[object]:
+        return self._inner.in_use()
 
     def matvec(self, x: Vector) -> Vector:
         return self._signs * self._inner.matvec(x)
@@ -56,6 +99,9 @@ class SignedOracle(Oracle):
 
     def rmatmat(self, Y: Array) -> Array:
         return self._inner.rmatmat(self._signs[:, None] * Y)
+
+    def entries(self) -> Any:
+        return self._inner.entries()
 
     def row_view(self) -> RowView:
         view = self._inner.row_view()

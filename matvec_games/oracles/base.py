@@ -1,29 +1,61 @@
 """The one form that every accepted kind of operator is adapted to."""
 
+import copy
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from .._types import Array, Matrix, Vector
+from .traits import Traits
+from .views import RowView
 
 if TYPE_CHECKING:
-    from .views import RowView
+    from .kernels.oracle import KernelOracle
+
+COMPLEX_QUERY = "the vector is complex; multiply its real and imaginary parts in turn"
+USE_REAL_FORM = "wrap it as matvec_games.real_form(A), which stacks the real and imaginary parts"
 
 
 class Oracle(ABC):
-    """A tidy oracle: it leaves its input alone and answers with fresh, flat float64 arrays."""
+    """A tidy oracle: it leaves its input alone and answers with fresh, flat float64 arrays.
 
-    shape: tuple[int, int]
-    cost: float | None = None
-    row_norm: float | None = None
-    row_norms: Vector | None = None
-    """Known exactly where the matrix is stored. Its adjoint is then ours, and needs no test."""
-    is_remote = False
-    """Whether a product waits for other processes, and so is dearer than its cost says."""
-    has_blocks = False
-    has_rows = False
-    has_columns = False
+    Each field of `traits` can also be read as an attribute.
+    """
+
+    traits: Traits
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.traits.shape
+
+    def __getattr__(self, name: str) -> Any:
+        if name in Traits.__dataclass_fields__:
+            return getattr(self.traits, name)
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "traits" not in state:  # pickled by version 0.1, which held them one by one
+            held = {name: state.pop(name) for name in Traits.__dataclass_fields__ if name in state}
+            state["traits"] = replace(self._plain_traits(held["shape"]), **held)
+        self.__dict__.update(state)
+
+    @classmethod
+    def _plain_traits(cls, shape: tuple[int, int]) -> Traits:
+        """What every oracle of this class offers."""
+        return Traits(shape)
+
+    def declaring(self, **traits: Any) -> Self:
+        """The same products, under other traits."""
+        other = copy.copy(self)
+        other.traits = replace(self.traits, **traits)
+        return other
+
+    def in_use(self) -> AbstractContextManager[object]:
+        """Entered for the length of a solve, to hold whatever the products need."""
+        return nullcontext()
 
     @abstractmethod
     def matvec(self, x: Vector) -> Vector: ...
@@ -37,10 +69,14 @@ class Oracle(ABC):
     def rmatmat(self, Y: Array) -> Array:
         return np.column_stack([self.rmatvec(np.ascontiguousarray(y)) for y in Y.T])
 
-    def row_view(self) -> "RowView":
+    def row_view(self) -> RowView:
         raise NotImplementedError
 
-    def column_view(self) -> "RowView":
+    def column_view(self) -> RowView:
+        raise NotImplementedError
+
+    def entries(self) -> "KernelOracle":
+        """The kernel matrix itself, without any signs."""
         raise NotImplementedError
 
 
@@ -58,7 +94,7 @@ def require_matrix_shape(shape: Matrix) -> tuple[int, int]:
 
 def require_real_dtype(dtype: np.dtype) -> None:
     if dtype.kind == "c":
-        raise TypeError("A has complex entries; stack its real and imaginary parts instead")
+        raise TypeError(f"A has complex entries; {USE_REAL_FORM}")
     if dtype.kind not in "biuf":
         raise TypeError(f"A must hold real numbers, not {dtype}; convert it to float")
 
@@ -69,7 +105,7 @@ def flat_vector(vector: Array, length: int) -> Vector:
     if is_plain and vector.shape == (length,) and vector.flags.c_contiguous:
         return vector
     if np.iscomplexobj(vector):
-        raise TypeError("the vector is complex; multiply its real and imaginary parts in turn")
+        raise TypeError(COMPLEX_QUERY)
     flat = np.ascontiguousarray(vector, dtype=np.float64).reshape(-1)
     if flat.size != length:
         raise ValueError(f"expected a vector of shape ({length},), not {np.shape(vector)}")

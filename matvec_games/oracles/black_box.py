@@ -2,7 +2,8 @@
 
 import math
 import sys
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,17 +11,20 @@ import scipy.sparse as sp
 from .._compiled import dot
 from .._types import Array, Matrix, Vector
 from .._validation import require_positive
-from .base import Oracle, require_matrix_shape
+from .base import USE_REAL_FORM, Oracle, require_matrix_shape
+from .conversion import as_numpy, like
 from .dense import DenseOracle
 from .protocol import OracleError
 from .sparse import SparseOracle
 from .stored import StoredOracle
+from .traits import Traits
 from .views import RowView
 
 NO_ADJOINT = "A has no adjoint; give it an rmatvec(y) that returns A.T @ y"
 
 
 def stored_oracle(matrix: Matrix) -> StoredOracle:
+    matrix = as_numpy(matrix)
     if sp.issparse(matrix):
         return SparseOracle(matrix)
     if np.ma.is_masked(matrix):
@@ -36,27 +40,52 @@ def stored_oracle(matrix: Matrix) -> StoredOracle:
             raise TypeError(f"A must hold real numbers ({error})") from None
     if array.ndim == 0 and array.dtype.kind not in "biuf":
         raise TypeError(
-            "A must be an array, a sparse matrix, or an object with shape, matvec and rmatvec; "
-            f"not {type(matrix).__name__}"
+            "A must be an array, a sparse matrix, a pair of functions, or an object with shape, "
+            f"matvec and rmatvec; not {type(matrix).__name__}"
         )
     return DenseOracle(array)
 
 
-def _has_real_blocks(operator: Any) -> bool:
-    """SciPy and PyLops always offer matmat, but its fallback sends columns that break people."""
+def _block_products(operator: Any) -> str:
+    """ "own", "none", or "library" for SciPy's and PyLops's, which may fall back on their parts.
+
+    Both libraries always offer matmat, but its fallback sends columns that break people.
+    """
     scipy_operators = sys.modules.get("scipy.sparse.linalg")
     if scipy_operators and isinstance(operator, scipy_operators.LinearOperator):
         if hasattr(operator, "_CustomLinearOperator__matmat_impl"):
             names = ("_CustomLinearOperator__matmat_impl", "_CustomLinearOperator__rmatmat_impl")
-            return all(getattr(operator, name, None) is not None for name in names)
+            return "own" if all(getattr(operator, name, None) for name in names) else "none"
         library = "scipy."
     elif any(kind.__module__.startswith("pylops.") for kind in type(operator).__mro__):
         library = "pylops."
     else:
-        return all(callable(getattr(operator, name, None)) for name in ("matmat", "rmatmat"))
-    # The libraries' own sums and products of operators fall back on their parts.
+        offered = all(callable(getattr(operator, name, None)) for name in ("matmat", "rmatmat"))
+        return "own" if offered else "none"
     methods = (getattr(type(operator), name, None) for name in ("_matmat", "_rmatmat"))
-    return all(method and not method.__module__.startswith(library) for method in methods)
+    if all(method and not method.__module__.startswith(library) for method in methods):
+        return "own"
+    return "library" if type(operator).__module__.startswith(library) else "none"
+
+
+class Functions:
+    """Two plain functions as an operator. They get blocks only if a width is declared."""
+
+    def __init__(self, functions: Any, shape: Any, template: Any, takes_blocks: bool) -> None:
+        if len(functions) != 2 or not all(map(callable, functions)):
+            raise TypeError("A must be a pair of functions, (matvec, rmatvec)")
+        if shape is None:
+            raise TypeError(
+                "two functions need A's shape: as_oracle((matvec, rmatvec), shape=(n, d))"
+            )
+        self.shape = shape
+        self.matvec, self.rmatvec = (_converting(function, template) for function in functions)
+        if takes_blocks:
+            self.matmat, self.rmatmat = self.matvec, self.rmatvec
+
+
+def _converting(function: Callable[[Any], Any], template: Any) -> Callable[[Array], Any]:
+    return function if template is None else lambda query: function(like(template, query))
 
 
 def _declared(operator: Any, name: str) -> float | None:
@@ -69,14 +98,15 @@ def _declared(operator: Any, name: str) -> float | None:
 def _checked(answer: Any, name: str, shape: tuple[int, ...]) -> Array:
     """Return a float64 copy of an answer, which its owner is then free to overwrite."""
     try:
+        answer = as_numpy(answer)
         is_sparse = not isinstance(answer, np.ndarray) and sp.issparse(answer)
         array = np.asarray(answer.toarray() if is_sparse else answer)
     except ValueError:
         raise OracleError(f"{name} returned a ragged shape; it must return {shape}") from None
     if array.dtype.kind == "c":
         raise OracleError(
-            f"{name} returned complex numbers; stack the real and imaginary parts as separate "
-            "rows, or return the real part if the rest is rounding"
+            f"{name} returned complex numbers; {USE_REAL_FORM}, "
+            "or return the real part if the rest is rounding"
         )
     if array.dtype.kind not in "biuf":
         raise OracleError(
@@ -102,13 +132,25 @@ class BlackBoxOracle(Oracle):
     def __init__(self, operator: Any) -> None:
         if not callable(getattr(operator, "rmatvec", None)):
             raise TypeError(NO_ADJOINT)
-        self.shape = require_matrix_shape(getattr(operator, "shape", None))
         self._operator = operator
-        self.cost = _declared(operator, "cost")
-        self.row_norm = _declared(operator, "row_norm")
-        self.has_blocks = _has_real_blocks(operator)
-        self.has_rows = callable(getattr(operator, "read_rows", None))
-        self.has_columns = callable(getattr(operator, "read_columns", None))
+        self.traits = Traits(
+            require_matrix_shape(getattr(operator, "shape", None)),
+            cost=_declared(operator, "cost"),
+            row_norm=_declared(operator, "row_norm"),
+            has_blocks=_block_products(operator) == "own",
+            has_rows=callable(getattr(operator, "read_rows", None)),
+            has_columns=callable(getattr(operator, "read_columns", None)),
+        )
+
+    def declaring(self, **traits: Any) -> Self:
+        if traits.get("block", 1) > 1 and not self.traits.has_blocks:
+            if _block_products(self._operator) == "none":
+                raise TypeError(
+                    f"block={traits['block']} needs block products; give A a matmat(X) and an "
+                    "rmatmat(Y), which take the vectors as columns"
+                )
+            traits["has_blocks"] = True
+        return super().declaring(**traits)
 
     def _ask(self, name: str, query: Array, length: int) -> Array:
         try:
@@ -119,6 +161,8 @@ class BlackBoxOracle(Oracle):
             if name.startswith("r") and _lacks_adjoint(error):
                 raise OracleError(NO_ADJOINT) from error
             hint = f"; check it against A's shape {self.shape}" if "shape" in str(error) else ""
+            if "Tensor" in str(error) and "ndarray" in str(error):
+                hint = "; for functions on tensors, pass as_oracle((matvec, rmatvec), like=tensor)"
             raise OracleError(f"{name} raised {type(error).__name__}: {error}{hint}") from error
         return _checked(answer, name, (length, *query.shape[1:]))
 
@@ -129,10 +173,14 @@ class BlackBoxOracle(Oracle):
         return self._ask("rmatvec", np.ravel(y), self.shape[1])
 
     def matmat(self, X: Array) -> Array:
-        return self._ask("matmat", X, self.shape[0]) if self.has_blocks else super().matmat(X)
+        return (
+            self._ask("matmat", X, self.shape[0]) if self.traits.has_blocks else super().matmat(X)
+        )
 
     def rmatmat(self, Y: Array) -> Array:
-        return self._ask("rmatmat", Y, self.shape[1]) if self.has_blocks else super().rmatmat(Y)
+        return (
+            self._ask("rmatmat", Y, self.shape[1]) if self.traits.has_blocks else super().rmatmat(Y)
+        )
 
     def _lent(self, name: str, shape: tuple[int, ...]) -> RowView:
         lent = stored_oracle(getattr(self._operator, name)())

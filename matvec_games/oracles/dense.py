@@ -102,14 +102,21 @@ class DenseOracle(StoredOracle):
     """An array of any real dtype and layout. Products are accumulated in float64."""
 
     def __init__(self, array: Array) -> None:
-        self.shape = require_matrix_shape(array.shape)
+        shape = require_matrix_shape(array.shape)
         require_real_dtype(array.dtype)
         self._array = read_only(array)
         self._by_columns = not array.flags.c_contiguous and (
             abs(array.strides[0]) < abs(array.strides[1])
         )
-        self.cost = array.size + sum(self.shape)
-        self._set_norms(_squares(self._array), array)
+        self._describe(shape, _squares(self._array), array)
+
+    @property
+    def matrix(self) -> Array:
+        return self._array
+
+    @property
+    def nbytes(self) -> int:
+        return int(self._array.nbytes + self.row_norms.nbytes)
 
     def matvec(self, x: Vector) -> Vector:
         return self.matmat(flat_vector(x, self.shape[1]))

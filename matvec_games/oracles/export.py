@@ -1,28 +1,41 @@
 """Oracles as SciPy and PyLops operators that still count, through `.H` and blocks too."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
+from .._types import Array
 from .meter import MeteredOracle
 
 
-def _metered(A: Any) -> MeteredOracle:
-    return A if isinstance(A, MeteredOracle) else MeteredOracle(A)
+def _times(meter: MeteredOracle, adjoint: bool, given: Any) -> Array:
+    """A vector or a block of any kind that the libraries allow. A complex one costs twice."""
+    given = given if sp.issparse(given) else np.asarray(given)
+    if given.dtype.kind == "c":
+        return _times(meter, adjoint, given.real) + 1j * _times(meter, adjoint, given.imag)
+    if given.ndim == 1:
+        vector = given.toarray() if sp.issparse(given) else given
+        return meter.rmatvec(vector) if adjoint else meter.matvec(vector)
+    if not given.shape[1]:
+        return np.zeros((meter.shape[adjoint], 0))
+    answer = meter.rmatmat(given) if adjoint else meter.matmat(given)
+    return np.asarray(answer.toarray() if sp.issparse(answer) else answer)
+
+
+def _products(A: Any) -> tuple[MeteredOracle, Any, Any]:
+    meter = A if isinstance(A, MeteredOracle) else MeteredOracle(A)
+    return meter, partial(_times, meter, False), partial(_times, meter, True)
 
 
 def to_scipy(A: Any) -> Any:
     """A `scipy.sparse.linalg.LinearOperator` whose `meter.counts` sees every product."""
     from scipy.sparse.linalg import LinearOperator
 
-    meter = _metered(A)
+    meter, forward, adjoint = _products(A)
     operator = LinearOperator(
-        meter.shape,
-        matvec=meter.matvec,
-        rmatvec=meter.rmatvec,
-        matmat=meter.matmat,
-        rmatmat=meter.rmatmat,
-        dtype=np.float64,
+        meter.shape, forward, adjoint, matmat=forward, rmatmat=adjoint, dtype=np.float64
     )
     operator.meter = meter
     return operator
@@ -32,17 +45,19 @@ def to_pylops(A: Any) -> Any:
     """A `pylops.LinearOperator` whose `meter.counts` sees every product."""
     import pylops
 
-    meter = _metered(A)
+    meter, forward, adjoint = _products(A)
 
     class CountedOperator(pylops.LinearOperator):
-        _matvec = staticmethod(meter.matvec)
-        _rmatvec = staticmethod(meter.rmatvec)
+        _matvec, _rmatvec = staticmethod(forward), staticmethod(adjoint)
 
         def _matmat(self, X: Any, **_: Any) -> Any:  # some releases pass a pool of workers
-            return meter.matmat(X)
+            return forward(X)
 
         def _rmatmat(self, Y: Any, **_: Any) -> Any:
-            return meter.rmatmat(Y)
+            return adjoint(Y)
+
+        def __reduce__(self) -> tuple[Any, ...]:
+            return to_pylops, (meter,)
 
     operator = CountedOperator(dtype=np.float64, shape=meter.shape)
     operator.meter = meter

@@ -1,8 +1,7 @@
 """The metered oracle: the one place where products are counted and limits are enforced."""
 
 import math
-import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, Protocol
@@ -10,16 +9,21 @@ from typing import Any, Protocol
 import numpy as np
 import scipy.sparse as sp
 
-from .._compiled import same
+from .. import _clock
+from .._compiled import norm, same
 from .._types import Array, Matrix, Vector
 from ..ledger import Counts, Ledger, tree_depth
 from .adapt import as_oracle
 from .audit import Audit
-from .base import flat_vector
+from .base import COMPLEX_QUERY, flat_vector
+from .kernels.oracle import KernelOracle
 from .views import RowView
 
 _BLOCK_ENTRIES = 1 << 24  # a block of queries is made dense in pieces of at most this size
-_REMEMBERED = 2
+_REMEMBERED = 2  # products on each side, which the certificate can then use for free
+
+Listener = Callable[[bool, Vector, Vector], None]
+"""Is told whether each product was an adjoint one, its query and its answer, to keep."""
 
 
 class LimitReached(Exception):
@@ -43,20 +47,57 @@ class Journal(Protocol):
 
 
 class MeteredOracle:
-    """Counts every product with A, and refuses the one that would pass `budget`."""
+    """Counts every product with A, and refuses the one that would pass `budget`.
 
-    def __init__(self, A: Any, ledger: Ledger | None = None, *, budget: float = math.inf) -> None:
+    Args:
+        A: Anything that `as_oracle` takes.
+        ledger: Where the counts go.
+        budget: The most products.
+        reserve: Products held back from the budget, for the certificate.
+        deadline: The time after which products are refused, on the package's clock.
+        audit: Tests the answers against each other.
+        journal: Keeps the answers, and gives back those of an earlier run.
+    """
+
+    def __init__(
+        self,
+        A: Any,
+        ledger: Ledger | None = None,
+        *,
+        budget: float = math.inf,
+        reserve: int = 0,
+        deadline: float = math.inf,
+        audit: Audit | None = None,
+        journal: Journal | None = None,
+    ) -> None:
         self.source = as_oracle(A)
-        self.shape = self.source.shape
+        self.traits, self.shape = self.source.traits, self.source.shape
         self.ledger = ledger or Ledger()
-        self.budget = budget
-        self.reserve = 0
-        """Products held back from the budget, for use under `released`."""
-        self.deadline = math.inf
-        self.audit: Audit | None = None
-        self.journal: Journal | None = None
-        self._cost = self.source.cost or sum(self.shape)
+        self.budget, self.reserve, self.deadline = budget, reserve, deadline
+        self.audit, self.journal = audit, journal
+        self._cost = self.traits.cost or sum(self.shape)
         self._recent: dict[bool, list[tuple[Vector, Vector]]] = {False: [], True: []}
+        self._listeners: list[Listener] = []
+        self._gate: Callable[[int], None] | None = None
+        self._is_settling = False
+
+    @property
+    def noise(self) -> float:
+        """The bound on a product's error, declared or measured."""
+        return self.audit.noise if self.audit else 0.0
+
+    @property
+    def remaining(self) -> float:
+        """The products that a method may still ask for."""
+        return self.budget - self.reserve - self.used
+
+    @contextmanager
+    def listening(self, listener: Listener) -> Iterator[None]:
+        self._listeners.append(listener)
+        try:
+            yield
+        finally:
+            self._listeners.remove(listener)
 
     @property
     def counts(self) -> Counts:
@@ -67,6 +108,15 @@ class MeteredOracle:
         """Products charged to the budget: those paid for and those replayed."""
         total = self.ledger.total
         return total.forward + total.adjoint + total.replayed
+
+    @contextmanager
+    def asking_first(self, gate: Callable[[int], None]) -> Iterator[None]:
+        """Tell `gate` the size of each call that a method makes; it may raise to prevent it."""
+        outer, self._gate = self._gate, gate
+        try:
+            yield
+        finally:
+            self._gate = outer
 
     def matvec(self, x: Vector) -> Vector:
         return self._product(False, flat_vector(x, self.shape[1]))
@@ -86,23 +136,31 @@ class MeteredOracle:
         for asked, answer in self._recent[adjoint]:
             if asked.shape == query.shape and same(asked, query):
                 return answer
+        if (signs := self.traits.gram_signs) is not None:  # both products are one
+            for asked, answer in self._recent[not adjoint]:
+                for factor in (signs, -signs):
+                    if same(asked, factor * query):
+                        return factor * answer
         return None
 
     def check_time(self) -> None:
-        if time.perf_counter() > self.deadline:
+        if _clock.now() > self.deadline:
             raise TimeUp
 
     @contextmanager
     def released(self) -> Iterator[None]:
         """Lift the deadline and spend the reserve, for the certificate."""
-        held, self.reserve, self.deadline = (self.reserve, self.deadline), 0, math.inf
+        held = self.reserve, self.deadline, self._gate
+        self.reserve, self.deadline, self._gate = 0, math.inf, None
         try:
             yield
         finally:
-            self.reserve, self.deadline = held
+            self.reserve, self.deadline, self._gate = held
 
     def _admit(self, products: int) -> None:
-        if self.used + products > self.budget - self.reserve:
+        if self._gate:
+            self._gate(products)
+        if products > self.remaining:
             raise BudgetSpent(f"the budget of {self.budget} products is spent")
         self.check_time()
 
@@ -110,20 +168,48 @@ class MeteredOracle:
         self.ledger.count_round(adjoint, products)
         self.ledger.charge(products * self._cost, tree_depth(self.shape[0 if adjoint else 1]))
 
+    def _send(self, adjoint: bool, queries: Array) -> Array:
+        """One call, with a vector or with a block of columns."""
+        source = self.source
+        calls = (
+            (source.matvec, source.rmatvec)
+            if queries.ndim == 1
+            else (source.matmat, source.rmatmat)
+        )
+        self._charge(adjoint, queries[0].size)  # first, since a product that fails was still sent
+        if not self.traits.noise:
+            return calls[adjoint](queries)
+        # Lengths near 1 suit 16-bit floats, and keep noise of a fixed size within its promise.
+        lengths = norm(queries) if queries.ndim == 1 else np.linalg.norm(queries, axis=0)
+        units = np.ldexp(0.5, np.frexp(lengths)[1])
+        return np.asarray(calls[adjoint](queries / units) * (units * (lengths > 0)))
+
+    def _recall(self, adjoint: bool, query: Vector) -> Vector | None:
+        answer = self.journal.recall(adjoint, query) if self.journal else None
+        if answer is not None:
+            self.ledger.count("replayed", 1)
+        return answer
+
     def _product(self, adjoint: bool, query: Vector) -> Vector:
         self._admit(1)
-        answer = self.journal.recall(adjoint, query) if self.journal else None
-        paid = answer is None
-        if answer is None:
-            self._charge(adjoint, 1)  # first, since a product that fails was still sent
-            answer = self.source.rmatvec(query) if adjoint else self.source.matvec(query)
-        else:
-            self.ledger.count("replayed", 1)
-        self._accept(adjoint, query, answer, paid)
-        if self.audit and self.audit.doubt and self.used + 2 <= self.budget - self.reserve:
-            with self.ledger.stage("checks"):
-                self.audit.settle(self.matvec, self.rmatvec)
+        recalled = self._recall(adjoint, query)
+        answer = self._send(adjoint, query) if recalled is None else recalled
+        self._accept(adjoint, query, answer, recalled is None)
+        self.settle_doubt()
         return answer
+
+    def settle_doubt(self) -> None:
+        """Spend two products on a mismatch, if the budget has them."""
+        if self.audit and self.audit.has_doubt and not self._is_settling:
+            if self.remaining < 2:
+                self.audit.require_no_grave_doubt()
+                return
+            self._is_settling = True
+            try:
+                with self.released(), self.ledger.stage("checks"):
+                    self.audit.settle(self.matvec, self.rmatvec)
+            finally:
+                self._is_settling = False
 
     def _accept(self, adjoint: bool, query: Vector, answer: Vector, paid: bool) -> None:
         query, answer = query.copy(), answer.copy()
@@ -131,16 +217,21 @@ class MeteredOracle:
             (self.audit.adjoint if adjoint else self.audit.forward)(query, answer)
         if self.journal and paid:
             self.journal.record(adjoint, query, answer)
+        for listener in self._listeners:
+            listener(adjoint, query, answer)
         self._recent[adjoint] = [(query, answer), *self._recent[adjoint][: _REMEMBERED - 1]]
 
     def _block(self, adjoint: bool, block: Matrix) -> Matrix:
         length = self.shape[0 if adjoint else 1]
         if block.ndim != 2 or block.shape[0] != length or not block.shape[1]:
             raise ValueError(f"expected a block of shape ({length}, k), not {block.shape}")
+        if block.dtype.kind == "c":
+            raise TypeError(COMPLEX_QUERY)
         self._admit(block.shape[1])
         is_sparse = sp.issparse(block)
         block = sp.csc_array(block) if is_sparse else block
-        step = max(1, _BLOCK_ENTRIES // max(self.shape))
+        width = self.traits.block
+        step = width if width > 1 else max(1, _BLOCK_ENTRIES // max(self.shape))
 
         def piece(start: int) -> Matrix:
             columns = block[:, start : start + step]
@@ -150,29 +241,41 @@ class MeteredOracle:
             return sp.csr_array(answers) if thin else answers
 
         starts = range(0, block.shape[1], step)
-        pieces = self.ledger.independently(*(partial(piece, start) for start in starts))
+        if width > 1:  # each call waits for the last
+            pieces = [piece(start) for start in starts]
+        else:
+            pieces = self.ledger.independently(*(partial(piece, start) for start in starts))
+        self.settle_doubt()
+        if len(pieces) == 1:
+            return pieces[0]
         if all(sp.issparse(part) for part in pieces):
             return sp.hstack(pieces, format="csr")
         return np.hstack([part.toarray() if sp.issparse(part) else part for part in pieces])
 
     def _piece(self, adjoint: bool, queries: Array) -> Array:
         """The answers, as columns, to the queries in the rows."""
-        replaying = self.journal and self.journal.recall(adjoint, queries[0]) is not None
-        if replaying or not self.source.has_blocks:
+        if not self.traits.has_blocks:
             singles = (partial(self._product, adjoint, query) for query in queries)
-            return np.column_stack(self.ledger.independently(*singles))
+            return np.array(self.ledger.independently(*singles)).T
         self.check_time()
-        self._charge(adjoint, len(queries))
-        answers = self.source.rmatmat(queries.T) if adjoint else self.source.matmat(queries.T)
-        if self.audit or self.journal:
-            for query, answer in zip(queries, answers.T, strict=True):
-                self._accept(adjoint, query, answer, True)
+        recalled = [self._recall(adjoint, query) for query in queries]
+        unknown = [i for i, answer in enumerate(recalled) if answer is None]
+        if len(unknown) == len(queries):
+            answers = self._send(adjoint, queries.T)
+        else:
+            blank = np.zeros(self.shape[adjoint])
+            answers = np.array([blank if answer is None else answer for answer in recalled]).T
+            if unknown:
+                answers[:, unknown] = self._send(adjoint, queries[unknown].T)
+        if self.audit or self.journal or self._listeners:
+            for query, answer, known in zip(queries, answers.T, recalled, strict=True):
+                self._accept(adjoint, query, answer, known is None)
         return answers
 
     def require(self, method: str, *, columns: bool = False) -> None:
         """Refuse, by name, an oracle without the capabilities that a method needs."""
-        missing = [] if self.source.has_rows else ["rows (read_rows)"]
-        if columns and not self.source.has_columns:
+        missing = [] if self.traits.has_rows else ["rows (read_rows)"]
+        if columns and not self.traits.has_columns:
             missing.append("columns (read_columns)")
         if missing:
             raise TypeError(
@@ -188,6 +291,23 @@ class MeteredOracle:
         """Lend the rows of A.T. Report what is read with `report_reads`."""
         return self.source.column_view()
 
+    def entries(self) -> KernelOracle:
+        """Lend a kernel matrix's entries. Report what is read with `report_reads`."""
+        return self.source.entries()
+
     def report_reads(self, *, rows: int = 0, columns: int = 0) -> None:
         self.ledger.count("row_reads", rows)
         self.ledger.count("column_reads", columns)
+
+
+class OwnMatrix(MeteredOracle):
+    """A matrix that a method has built. Using it is work, but no product or read of A."""
+
+    def __init__(self, matrix: Matrix, outer: MeteredOracle) -> None:
+        super().__init__(matrix, outer.ledger, deadline=outer.deadline)
+
+    def _charge(self, adjoint: bool, products: int) -> None:
+        self.ledger.product(products * int(self._cost), self.shape[0 if adjoint else 1])
+
+    def report_reads(self, *, rows: int = 0, columns: int = 0) -> None:
+        """Nothing to report: these are not A's rows."""

@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +14,7 @@ from .base import Oracle, flat_vector, require_matrix_shape
 from .black_box import stored_oracle
 from .cluster import Cluster
 from .protocol import OracleError
+from .traits import Traits
 
 
 def _dask() -> Any:
@@ -37,25 +40,31 @@ class _Shard:
     """One block on its worker. Its size tells the scheduler to move vectors, not this."""
 
     def __init__(self, block: Matrix) -> None:
-        self.block = block.tocsr() if hasattr(block, "tocsr") else block
-        self.oracle = stored_oracle(self.block)
+        self.shape = block.shape
+        self.oracle = stored_oracle(block) if block.shape[0] else None  # a mask may leave no row
 
     def __sizeof__(self) -> int:
-        return int(self.block.size * (self.block.dtype.itemsize + 4 * sp.issparse(self.block)))
+        return object.__sizeof__(self) + (self.oracle.nbytes if self.oracle else 0)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Shard, (self.block,)
+        return _Shard, (self.oracle.matrix if self.oracle else np.empty(self.shape),)
 
 
 def _describe(shard: _Shard) -> tuple[Any, ...]:
-    return shard.oracle.shape, shard.oracle.cost, shard.oracle.row_norm
+    if shard.oracle is None:
+        return shard.shape, 0, 0.0
+    return shard.shape, shard.oracle.traits.cost, shard.oracle.traits.row_norm
 
 
 def _forward(shard: _Shard, x: Array) -> Array:
+    if shard.oracle is None:
+        return np.zeros((0, *x.shape[1:]))
     return shard.oracle.matvec(x) if x.ndim == 1 else shard.oracle.matmat(x)
 
 
 def _adjoint(shard: _Shard, y: Array) -> Array:
+    if shard.oracle is None:
+        return np.zeros((shard.shape[1], *y.shape[1:]))
     return shard.oracle.rmatvec(y) if y.ndim == 1 else shard.oracle.rmatmat(y)
 
 
@@ -71,7 +80,9 @@ class ShardedOracle(Oracle):
     and the solve goes on.
     """
 
-    has_blocks = is_remote = True
+    @classmethod
+    def _plain_traits(cls, shape: tuple[int, int]) -> Traits:
+        return Traits(shape, is_remote=True, has_blocks=True)
 
     def __init__(self, array: Any, *, client: Any = None) -> None:
         if not isinstance(array, _dask().array.Array):
@@ -107,16 +118,24 @@ class ShardedOracle(Oracle):
             raise ValueError("A is empty: there is no block of rows")
         dask = _dask()
         client = client or _current_client()
+        if getattr(client, "asynchronous", False):
+            raise TypeError(
+                "ShardedOracle cannot wait on an asynchronous client; "
+                "pass a Client made without asynchronous=True"
+            )
         shards = [dask.delayed(_Shard)(block) for block in blocks]
         self._cluster = Cluster(client, shards) if client else None
         self._shards = () if client else dask.compute(*shards, scheduler="threads")
         shapes, costs, norms = zip(*self._each(_describe), strict=True)
-        widths = {shape[1] for shape in shapes}
+        widths = {shape[1] for shape in shapes if shape[0]} or {shapes[0][1]}
         if len(widths) > 1:
             raise ValueError(f"the blocks' shapes must share one width, not {sorted(widths)}")
         ends = np.cumsum([shape[0] for shape in shapes])
-        self._cuts, self.shape = ends[:-1], (int(ends[-1]), widths.pop())
-        self.cost, self.row_norm = sum(costs), max(norms)
+        self._cuts, plain = ends[:-1], self._plain_traits(require_matrix_shape((ends[-1], *widths)))
+        self.traits = replace(plain, cost=sum(costs), row_norm=max(norms))
+
+    def in_use(self) -> AbstractContextManager[object]:
+        return self._cluster.held() if self._cluster else nullcontext()
 
     def _each(self, task: Callable[..., Any], *arguments: list[Array]) -> list[Any]:
         """One round: the task on every shard at once."""
@@ -141,4 +160,6 @@ class ShardedOracle(Oracle):
         return np.concatenate(self._round(_forward, [X] * (len(self._cuts) + 1)))
 
     def rmatmat(self, Y: Array) -> Array:
-        return np.sum(self._round(_adjoint, np.split(Y, self._cuts)), axis=0)
+        parts = np.split(Y, self._cuts)
+        answers = zip(self._round(_adjoint, parts), parts, strict=True)
+        return np.sum([answer for answer, part in answers if len(part)], axis=0)

@@ -135,7 +135,7 @@ class SparseOracle(StoredOracle):
     """Any SciPy sparse format. CSR and CSC of floats are used in place, tidy or not."""
 
     def __init__(self, matrix: Matrix) -> None:
-        self.shape = require_matrix_shape(matrix.shape)
+        shape = require_matrix_shape(matrix.shape)
         require_real_dtype(matrix.dtype)
         self._by_columns = matrix.format == "csc"
         if matrix.dtype not in (np.float32, np.float64):
@@ -148,8 +148,18 @@ class SparseOracle(StoredOracle):
             matrix.data = matrix.data.astype(np.float64)
         self._stored = _Compressed(matrix.T if self._by_columns else matrix.tocsr())
         self._transposed: _Compressed | None = None
-        self.cost = self._stored.matrix.nnz + sum(self.shape)
-        self._set_norms(self._stored.squares(across=self._by_columns), self._stored.lines.data)
+        entries = self._stored.lines.data[: self._stored.matrix.nnz]
+        self._describe(shape, self._stored.squares(across=self._by_columns), entries)
+
+    @property
+    def matrix(self) -> Matrix:
+        return self._stored.matrix.T if self._by_columns else self._stored.matrix
+
+    @property
+    def nbytes(self) -> int:
+        forms = filter(None, (self._stored, self._transposed))
+        parts = (part for form in forms for part in (*form.lines[:3], form.matrix.indptr))
+        return int(sum(part.nbytes for part in parts) + self.row_norms.nbytes)
 
     def matvec(self, x: Vector) -> Vector:
         x = flat_vector(x, self.shape[1])

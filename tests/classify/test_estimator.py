@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from matvec_games.cli.formats import Request, read_dataset
 from sklearn.datasets import load_iris, load_wine, make_blobs, make_classification
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV, cross_val_score
@@ -12,7 +13,6 @@ from sklearn.svm import SVC, LinearSVC
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from matvec_games import MaxMarginClassifier
-from matvec_games.cli.formats import Request, read_dataset
 from tests.referee import digits, published
 
 IRIS = load_iris()

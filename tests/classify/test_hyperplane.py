@@ -110,7 +110,7 @@ def test_each_method_takes_a_set_or_refuses_it_at_once(method, intercept, nu):
     refuses = method in ("sublinear-perceptron", "variance-reduced", "ball-stochastic")
     options = {"fit_intercept": intercept, "nu": nu, "method": method}
     if refuses or (nu and method.startswith("ball")):
-        with pytest.raises(ValueError, match="nu"):
+        with pytest.raises(ValueError, match="nu" if nu else "intercept"):
             mg.max_margin(box, LABELS[:80], **options)
         assert box.count == 0
     else:

@@ -9,9 +9,9 @@ import scipy.io
 import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matvec_games.cli.formats import FileError, Request, read_dataset, read_labels
 from sklearn.datasets import load_svmlight_file
 
-from matvec_games.cli.formats import FileError, Request, read_dataset, read_labels
 from tests.referee import published
 
 X = np.array([[1.5, -2, 0], [0.25, 1234.5, 3], [7, 0, -0.125], [2, 1, 1]])

@@ -81,7 +81,7 @@ def test_a_worker_killed_in_mid_solve_does_not_end_it(client):
 def test_rounds_on_a_sound_cluster_need_no_tasks(client, monkeypatch):
     oracle = mg.ShardedOracle(da.from_array(A, (100, -1)), client=client)
     monkeypatch.setattr(client, "map", None)
-    np.testing.assert_allclose(oracle.rmatvec(np.ones(len(A))), A.sum(axis=0), atol=1e-12)
+    assert_as_in_one_process(oracle)
 
 
 def test_bad_input_is_named(tmp_path):

@@ -1,0 +1,40 @@
+"""Scores and winners for fitted planes, with no copy of the samples."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._types import Array, Matrix
+from ..oracles import as_oracle
+from ..oracles.base import Oracle
+
+_PIECE = 1 << 17  # entries that are converted to float64 at a time
+
+
+def is_operator(X: Any) -> bool:
+    return isinstance(X, Oracle) or hasattr(X, "matvec")
+
+
+def linear_scores(X: Matrix, coef: Array, intercept: Array) -> Array:
+    """X @ coef.T + intercept, for an array, a CSR or CSC matrix, or an operator."""
+    if is_operator(X):
+        oracle = as_oracle(X)
+        with oracle.in_use():
+            return np.asarray(oracle.matmat(np.ascontiguousarray(coef.T)) + intercept)
+    (n, d), weights = X.shape, np.ascontiguousarray(coef.T)
+    if X.dtype == np.float64 and (sp.issparse(X) or X.flags.forc):
+        return np.asarray(X @ weights + intercept)
+    scores = np.tile(np.asarray(intercept, float), (n, 1))
+    if sp.issparse(X) and X.format == "csc":
+        for start in range(0, d, step := max(1, max(_PIECE, n) * d // max(X.size, 1))):
+            scores += X[:, start : start + step] @ weights[start : start + step]
+        return scores
+    for start in range(0, n, step := max(1, _PIECE * n // max(X.size, 1))):
+        scores[start : start + step] += X[start : start + step].astype(np.float64) @ weights
+    return scores
+
+
+def winners(scores: Array) -> Array:
+    """Each sample's class, from one column of scores for each plane."""
+    return (scores[:, 0] > 0).astype(int) if scores.shape[1] == 1 else scores.argmax(axis=1)

@@ -1,0 +1,155 @@
+"""The scikit-learn estimator for a soft margin."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from .._types import Array, Vector
+from ..ledger import Counts
+from ..methods import Method
+from ..oracles import as_oracle
+from .base import MarginEstimator, one_or_all
+from .fitting import first_unsolved
+from .kernel_settings import USUAL_CACHE_SIZE
+from .labels import against_the_rest, checked_weights, with_class_weights
+from .pairwise import soft_margins
+from .soft_margin import fit_planes, require_soft_settings
+
+
+class SoftMarginClassifier(MarginEstimator):
+    """A support vector machine that proves how near its objective is to the best.
+
+    It minimises |coef|^2 / 2 + C sum(weight * loss). More than two classes are fitted one against
+    the rest or, with a kernel, one against one. X may be an array, a sparse matrix, a frame or an
+    operator. Features are never rescaled.
+
+    Args:
+        C: The weight of the loss. Less regularises more.
+        loss: "squared_hinge", as in `LinearSVC`, or "hinge", as in `SVC`.
+        class_weight: A mapping from class to weight, or "balanced" for equal totals.
+        fit_intercept: Fit an exact, unpenalised intercept.
+        rtol: The relative gap allowed in each objective. None is 1e-4.
+        kernel: "linear", "rbf", "poly", "precomputed", or a function that takes two matrices of
+            samples and returns the matrix of their kernel values.
+        gamma: The kernel's factor: a number, "scale" or "auto", as in `SVC`.
+        degree: The power of "poly".
+        coef0: The constant of "poly".
+        cache_size: Megabytes for the kernel's entries.
+        warm_start: Start from the last fit, which makes a search over C cheap.
+        method: As in `solve`: "auto", "subspace" or "read-out".
+        max_matvecs: The most products; with a kernel, for each pair of classes.
+        time_limit: The most seconds; with a kernel, for each pair of classes.
+        progress: Show a bar on standard error.
+        random_state: A seed or a `RandomState`. None is the seed 0, so that fits repeat.
+
+    Attributes:
+        coef_: One plane for two classes, and else one for each class. Only without a kernel.
+        dual_coef_: With a kernel, the support vectors' coefficients, laid out as in `SVC`.
+        support_vectors_: With a kernel, those samples; `n_support_` counts them by class.
+        intercept_: One for each decision function.
+        support_: The rows that carry any decision function's dual solution.
+        objective_: The objective reached. With more than two classes it is an array, with an
+            entry for each decision function.
+        objective_bound_: A bound that no objective is below.
+        status_: How the fit ended.
+        counts_: Everything that the fit spent.
+        n_iter_: The steps that the fit took.
+    """
+
+    def __init__(
+        self,
+        C: float = 1.0,
+        loss: str = "squared_hinge",
+        class_weight: Any = None,
+        fit_intercept: bool = True,
+        rtol: float | None = None,
+        kernel: Any = "linear",
+        *,
+        gamma: float | str = "scale",
+        degree: int = 3,
+        coef0: float = 0.0,
+        cache_size: float = USUAL_CACHE_SIZE,
+        warm_start: bool = False,
+        method: str | Method = "auto",
+        max_matvecs: int | None = None,
+        time_limit: float | None = None,
+        progress: bool = False,
+        random_state: Any = None,
+    ) -> None:
+        self.C = C
+        self.loss = loss
+        self.class_weight = class_weight
+        self.fit_intercept = fit_intercept
+        self.rtol = rtol
+        self.kernel = kernel
+        self.gamma = gamma
+        self.degree = degree
+        self.coef0 = coef0
+        self.cache_size = cache_size
+        self.warm_start = warm_start
+        self.method = method
+        self.max_matvecs = max_matvecs
+        self.time_limit = time_limit
+        self.progress = progress
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit the samples in X's rows to the labels y.
+
+        A `sample_weight` of k counts as k copies of the row, and 0 drops it.
+        """
+        require_soft_settings(self.C, self.loss)
+        X, classes, codes = self._training_data(X, y)
+        given = checked_weights(sample_weight, codes.size)
+        weights = with_class_weights(given, self.class_weight, classes, codes)
+        options: dict[str, Any] = self._solve_options() | {
+            "C": self.C,
+            "loss": self.loss,
+            "fit_intercept": self.fit_intercept,
+        }
+        if self.kernel == "linear":
+            signs = against_the_rest(codes, classes.size)
+            start = self._linear_start(signs, X.shape[1])
+            planes = fit_planes(as_oracle(X), signs, weights=weights, warm_start=start, **options)
+            self._keep_planes(
+                classes,
+                planes.coef,
+                planes.intercept,
+                np.flatnonzero(planes.is_support.any(axis=0)),
+            )
+            fits, largest = [planes], 0.0
+        else:
+            kernel, oracle_for = self._oracles(X, given)
+            pairs = soft_margins(
+                oracle_for, codes, classes.size, weights, self._dual_starts(), **options
+            )
+            self._keep_pairs(classes, pairs, kernel, X)
+            fits, largest = pairs.fits, pairs.largest
+        results = [fit.result for fit in fits]
+        self._duals = (self.C, [result.y for result in results] if self.warm_start else [])
+        self.objective_ = one_or_all(np.concatenate([fit.objective for fit in fits]).tolist())
+        self.objective_bound_ = one_or_all(
+            np.concatenate([fit.objective_bound for fit in fits]).tolist()
+        )
+        self.counts_ = sum((result.counts for result in results), Counts())
+        self.n_iter_ = max(len(result.history) for result in results)
+        worst = first_unsolved(results)
+        self.status_ = worst.status
+        self._warn_if_unsolved(worst.status, worst.message, largest)
+        return self
+
+    def _dual_starts(self) -> list[Vector]:
+        """The last fit's y, shrunk with C so that it stays within its bounds."""
+        if not (self.warm_start and hasattr(self, "_duals")):
+            return []
+        return [y * min(1.0, self.C / self._duals[0]) for y in self._duals[1]]
+
+    def _linear_start(self, signs: Array, features: int) -> tuple[Vector, Vector | None] | None:
+        if not (self.warm_start and hasattr(self, "coef_")) or self.coef_.shape != (
+            len(signs),
+            features,
+        ):
+            return None
+        return self.coef_.ravel(), next(
+            (y for y in self._dual_starts() if y.size == signs.size), None
+        )

@@ -1,0 +1,96 @@
+"""Kernel models: one decision function for each pair of classes, and their vote."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._types import Array, Matrix, Vector
+from ..oracles.kernels.functions import OVERFLOW, Kernel
+from .scoring import is_operator, linear_scores
+
+_PIECE = 1 << 22  # pairs' scores that are held at a time
+_FEW_PAIRS = 64  # with more, most coefficients are 0
+
+
+def pairs_of(codes: Array, classes: int, kept: Array) -> Iterator[tuple[Array, Vector]]:
+    """Each pair's rows and signs. As in `SVC`, the first class is positive if there are several."""
+    for first, second in combinations(range(classes), 2):
+        rows = np.flatnonzero(((codes == first) | (codes == second)) & kept)
+        yield rows, np.where(codes[rows] == (second if classes == 2 else first), 1.0, -1.0)
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """The pairs' coefficients, laid out as in `SVC`. The support is ordered by class."""
+
+    dual_coef: Array
+    n_support: Array
+    intercept: Vector
+
+    @classmethod
+    def gathered(
+        cls, codes: Array, classes: int, pairs: list[tuple[Array, Vector]], intercept: Vector
+    ) -> tuple["Expansion", Array]:
+        """From each pair's rows and their coefficients. Also returns the support."""
+        table = np.zeros((classes - 1, codes.size))
+        for (first, second), (rows, coef) in zip(
+            combinations(range(classes), 2), pairs, strict=True
+        ):
+            table[np.where(codes[rows] == first, second - 1, first), rows] = coef
+        used = np.flatnonzero(table.any(axis=0))
+        support = used[np.argsort(codes[used], kind="stable")]
+        return cls(
+            table[:, support], np.bincount(codes[support], minlength=classes), intercept
+        ), support
+
+    def _by_pairs(self) -> Matrix:
+        """A column for each pair, and a row for each support vector."""
+        classes = self.n_support.size
+        own = np.repeat(np.arange(classes), self.n_support)
+        slots, vectors = np.nonzero(self.dual_coef)
+        other = slots + (slots >= own[vectors])
+        low, high = np.minimum(own[vectors], other), np.maximum(own[vectors], other)
+        pair = low * classes - low * (low + 1) // 2 + high - low - 1
+        table = sp.csr_array(
+            (self.dual_coef[slots, vectors], (vectors, pair)), (own.size, self.intercept.size)
+        )
+        return table.toarray() if self.intercept.size <= _FEW_PAIRS else table
+
+    def scores(self, kernel: Kernel, vectors: Matrix, X: Matrix) -> Array:
+        table, origin = self._by_pairs(), kernel.origin(vectors)
+        X, step = X.tocsr() if sp.issparse(X) else X, max(1, _PIECE // self.intercept.size)
+        pieces = (
+            X[start : start + step] if step < X.shape[0] else X
+            for start in range(0, X.shape[0], step)
+        )
+        scores = np.vstack(
+            [self._vote(kernel.times(piece, vectors, table, origin)) for piece in pieces]
+        )
+        if not np.isfinite(scores).all():
+            raise ValueError(OVERFLOW)
+        return scores
+
+    def precomputed_scores(self, K: Any, support: Array) -> Array:
+        """K has a column for each training sample."""
+        table, coef = self._by_pairs(), np.zeros((self.intercept.size, K.shape[1]))
+        coef[:, support] = (table.toarray() if sp.issparse(table) else table).T
+        K = K if is_operator(K) or sp.issparse(K) else np.asarray(K)
+        return self._vote(linear_scores(K, coef, np.zeros(len(coef))))
+
+    def _vote(self, scores: Array) -> Array:
+        """Each class's wins, plus less than a third of a win for how clear they were."""
+        scores, classes = scores + self.intercept, self.n_support.size
+        if classes == 2:
+            return scores
+        votes, clarity = np.zeros((2, len(scores), classes))
+        for column, (first, second) in zip(scores.T, combinations(range(classes), 2), strict=True):
+            votes[:, first] += column >= 0
+            votes[:, second] += column < 0
+            clarity[:, first] += column
+            clarity[:, second] -= column
+        with np.errstate(invalid="ignore"):
+            return np.asarray(votes + clarity / (3 * (np.abs(clarity) + 1)))

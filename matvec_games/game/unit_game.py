@@ -1,0 +1,49 @@
+"""The game with rows of length at most 1, which is how the theory states its methods."""
+
+import numpy as np
+
+from .._compiled import norm
+from .._types import Matrix, Vector
+from .game import Game
+from .state import Candidate
+
+_LEEWAY = 1.01  # a product may exceed the bound by this much before the method restarts
+
+
+class RowNormExceeded(Exception):
+    """A product showed a row longer than the bound in use. The driver restarts the method."""
+
+
+class UnitGame:
+    """The game divided by its row norm. It watches each product for a row that is longer."""
+
+    def __init__(self, game: Game) -> None:
+        self.game, self.unit = game, game.row_norm
+        self.shape, self.rows, self.ledger = game.shape, game.rows, game.ledger
+
+    def matvec(self, x: Vector) -> Vector:
+        scores = self.game.matvec(x)
+        self.ledger.reductions(scores.size, x.size)
+        self._watch(float(np.abs(scores).max()), norm(x))
+        return self.ledger.multiply(1 / self.unit, scores)
+
+    def rmatvec(self, y: Vector) -> Vector:
+        gradient = self.game.rmatvec(y)
+        self.ledger.reductions(gradient.size, y.size)
+        self._watch(norm(gradient), float(np.abs(y).sum()))
+        return self.ledger.multiply(1 / self.unit, gradient)
+
+    def matmat(self, X: Matrix) -> Matrix:
+        answers = self.game.matmat(X)
+        self.ledger.elementwise(answers.size)
+        return answers / self.unit
+
+    def candidate(
+        self, x: Vector | None, Ax: Vector | None, y: Vector | None, ATy: Vector | None
+    ) -> Candidate:
+        return self.game.candidate(x, Ax, y, ATy, unit=self.unit)
+
+    def _watch(self, answer: float, query: float) -> None:
+        if answer > (_LEEWAY * self.unit + self.game.oracle.noise) * query:
+            self.game.sizes.correct_row_norm(max(2 * self.unit, answer / query, self.game.scale))
+            raise RowNormExceeded

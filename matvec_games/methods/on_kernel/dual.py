@@ -1,0 +1,49 @@
+"""The row player's problem on a kernel, in the one form that pairwise steps take."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._types import Array, Vector
+from ...game import Feature, Game
+from ..soft.claims import planes_of
+
+_MARGIN_SHIFT = 0.25  # of the relative tolerance
+
+
+class Dual(NamedTuple):
+    """Minimise q . K q / 2 + sum(ridges v^2) / 2 - gain . v, where q = flips * v is x.
+
+    v = to_y * y stays within [low, high]. If `is_summed`, each group of v keeps its sum.
+    """
+
+    to_y: Vector
+    flips: Vector
+    low: Vector
+    high: Vector
+    ridges: Vector
+    gain: Vector
+    group: Array
+    is_summed: bool
+
+
+def dual_of(game: Game) -> Dual:
+    signs, n = game.problem.gram_signs, game.shape[0]
+    assert signs is not None
+    ones, zeros = np.ones(n), np.zeros(n)
+    if Feature.soft_margin not in game.problem.features:
+        return Dual(ones, -signs, zeros, ones * game.rows.cap, zeros, zeros, game.rows.group, True)
+    losses = planes_of(game).rows
+    # The hinge charges in full for a sample just inside the margin, so aim just outside it.
+    margin = 1.0 if losses.is_squared else 1 + _MARGIN_SHIFT * min(game.tolerance.rtol or 0, 0.01)
+    low, high = np.where(signs > 0, -losses.caps, 0.0), np.where(signs > 0, 0.0, losses.caps)
+    return Dual(
+        -signs,
+        ones,
+        low,
+        high,
+        losses.ridges,
+        -signs * margin,
+        np.zeros(n, np.uint8),
+        losses.has_intercept,
+    )

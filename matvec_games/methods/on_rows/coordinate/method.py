@@ -1,0 +1,84 @@
+"""The method for stored matrices: coordinate sweeps, and a second-order finish when they crawl."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ...._types import Vector
+from ....game import Candidate, Feature, Game
+from ....oracles.views import RowView
+from ...past_products.subspace import Subspace
+from ...protocol import MARGINS, BaseMethod, Needs
+from ...soft.stored import on_stored_rows as soft_margin_on_rows
+from .active_set import MOST_SUPPORT, ActiveSet
+from .sweeps import Sweeps
+
+
+@dataclass(frozen=True)
+class Coordinate(BaseMethod):
+    """Dual coordinate descent on the rows near the margin (Hsieh and others, 2008).
+
+    It converges linearly, at a rate that falls with the margin. Beyond the source, it minimises
+    exactly over its last few sweeps, and meets the intercept and nu through multipliers. It reads
+    rows, and spends one or two products on each check.
+
+    Attributes:
+        finish: When the sweeps crawl, hand over to an active-set solve on the rows near the margin
+            or, where those are too many, to `subspace`.
+    """
+
+    name: ClassVar[str] = "coordinate"
+    needs: ClassVar[Needs] = Needs(MARGINS | {Feature.soft_margin}, rows=True)
+    finish: bool = True
+
+    def iterate(self, game: Game) -> Iterator[Candidate]:
+        if Feature.soft_margin in game.problem.features:
+            yield from soft_margin_on_rows(game, must_sweep=True)
+            return
+        view = game.oracle.rows()
+        game.announce(self.name)
+        sweeps = Sweeps(game, view, game.start_y if game.is_warm else None)
+        halved_gap, halved_at = np.inf, game.ledger.total.work
+        for candidate in sweeps.iterate():
+            yield candidate
+            gap, work = game.upper - game.lower, game.ledger.total.work
+            if gap < halved_gap / 2:
+                halved_gap, halved_at = gap, work
+            elif self.finish and work - halved_at > _patience(game, view, sweeps.alpha):
+                break
+        y = sweeps.feasible_y()
+        del sweeps
+        if _suits_active_set(game, y):
+            yield from active_set(game, view, y)
+        else:
+            yield from _subspace(game)
+
+
+def _suits_active_set(game: Game, y: Vector) -> bool:
+    # Data that cannot be separated often has a proof of that on a few rows.
+    support = min(int(np.count_nonzero(y)), game.shape[1])
+    return not game.rows.is_capped and (support <= MOST_SUPPORT or game.upper == 0)
+
+
+def _patience(game: Game, view: RowView, alpha: Vector) -> float:
+    """The work that sweeps may spend without halving the gap: a share of the finish's cost."""
+    (n, d), entries = game.shape, view.matrix.size
+    support = min(int(np.count_nonzero(alpha)), d)
+    if game.rows.is_capped or support > MOST_SUPPORT:
+        return 80.0 * (entries + 10 * (n + d))
+    return entries + support**2 * (entries / n / (2 if view.is_sparse else 40) + support / 8)
+
+
+def active_set(game: Game, view: RowView, start: Vector | None) -> Iterator[Candidate]:
+    """Solve on working sets; what their size or their Gram matrix's digits leave, in a subspace."""
+    game.announce("active-set")
+    yield from ActiveSet(game, view).iterate(start)
+    yield from _subspace(game)
+
+
+def _subspace(game: Game) -> Iterator[Candidate]:
+    game.announce(Subspace.name)
+    game.start_from_best()
+    yield from Subspace().iterate(game)

@@ -1,0 +1,151 @@
+"""Coordinate descent on the dual, accelerated by an exact minimisation over its last sweeps."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...._compiled import dot, norm
+from ...._types import Array, Vector
+from ....game import Candidate, Game
+from ....ledger import tree_depth
+from ....oracles.views import RowView
+from .kernels import Dual, clamp, extrapolate, record, sweep
+
+_MEMORY = 3  # moves that are mixed
+_PLAIN_STEPS = 6  # before that, too many rows come and go for mixing to help
+_MOST_UNCHECKED = 12
+_CHECK_AT_DROP = 6
+_NEAR = 0.2  # rows further from the margin than this share of it sit out until the next check
+_SLICE_ENTRIES = 100_000_000  # compiled loops return this often, so that limits and Ctrl-C can act
+
+
+class Sweeps:
+    """Without a cap the problem is homogeneous, so the total mass is left free and divided out."""
+
+    def __init__(self, game: Game, view: RowView, start: Vector | None) -> None:
+        self._game, rows, (n, d) = game, game.rows, game.shape
+        squares = view.norms**2
+        typical = math.sqrt(squares.mean()) or 1.0
+        mass, balance = 0.2 * typical * rows.is_capped, 0.5 * typical * (rows.groups - 1)
+        curvature = squares + mass**2 + balance**2
+        self._empty_row = int(curvature.argmin()) if curvature.min() == 0 else None
+        self._dual = Dual(
+            view.lines(),
+            view.row_signs,
+            rows.group,
+            inverse_curvature=1 / np.where(curvature > 0, curvature, np.inf),
+            extra=np.array([[mass, -balance], [mass, balance]]),
+            gains=np.full(2, mass**2 if rows.is_capped else typical**2),
+            cap=rows.cap,
+        )
+        self._slice = max(1, _SLICE_ENTRIES * n // (1 + int(self._dual.lines.starts[-1])))
+        self.alpha, self._w = np.zeros(n), np.zeros(d + 2)
+        self._order, self._worst = game.rng.permutation(n), math.inf
+        self._before, self._trial = (np.empty(n), np.empty(d + 2)), (np.empty(n), np.empty(d + 2))
+        self._steps, self._moves = np.empty((_MEMORY, n)), np.empty((_MEMORY, d + 2))
+        self._gram, self._remembered = np.zeros((_MEMORY, _MEMORY)), 0
+        if start is not None:
+            self._start_from(start)
+
+    def _start_from(self, y: Vector) -> None:
+        game, dual = self._game, self._dual
+        g = game.oracle.rmatvec(y)
+        if g.any():
+            self.alpha, self._w[:-2], self._w[-2] = y.copy(), g, dual.extra[0, 0]
+            levels = game.rows.thresholds(-game.oracle.matvec(g))
+            dual.gains[:] = dual.extra[0, 0] ** 2 - np.array(levels)
+            if not game.rows.is_capped:
+                dual.gains[:] += dot(g, g) - dual.gains.mean()
+
+    def iterate(self) -> Iterator[Candidate]:
+        game, dual = self._game, self._dual
+        if self._empty_row is not None:
+            yield Candidate(y=np.eye(1, game.shape[0], self._empty_row)[0], lower=0.0)
+            return
+        steps, unchecked, checked, ratio = 0, 0, 1.0, 1.0
+        while True:
+            if steps < _PLAIN_STEPS:
+                self._sweep()
+            else:
+                self._accelerated_step()
+            dual.gains[:] -= dual.extra @ (self._w[-2:] - (dual.extra[0, 0], 0.0))
+            steps, unchecked = steps + 1, unchecked + 1
+            # The worst violation met on the way foretells the gap, and so when a check is due.
+            expected = self._worst / (self._level() or 1.0)
+            target = game.target() / -game.lower if -math.inf < game.lower < 0 else 0.0
+            due = expected <= checked / _CHECK_AT_DROP or ratio * expected <= target
+            if not (due or unchecked >= _MOST_UNCHECKED or self._slice < game.shape[0]):
+                continue
+            length = norm(self._w[:-2])
+            x = self._w[:-2] / -(length or 1.0)
+            scores = game.oracle.matvec(x)
+            candidate = self._candidate(x, scores, length)
+            yield candidate
+            if expected and candidate.lower:
+                ratio = min((1 - candidate.upper / candidate.lower) / expected, 2.0)
+            checked, unchecked = expected, 0
+            self._order = self._unsettled(scores * length)
+
+    def _level(self) -> float:
+        """The score, up to its sign, of the rows on the margin."""
+        return abs(self._dual.gains.mean() - self._dual.extra[0, 0] * self._w[-2])
+
+    def _sweep(self) -> int:
+        """One pass in a fresh random order; a repeated order converges several times slower."""
+        game, total = self._game, 0
+        order = game.rng.permutation(self._order)
+        band = min(_NEAR * self._level(), self._worst)
+        keep, self._worst = np.empty(order.size, bool), 0.0
+        for start in range(0, order.size, self._slice):
+            part = slice(start, start + self._slice)
+            work, worst = sweep(self._dual, order[part], self.alpha, self._w, band, keep[part])
+            self._worst, total = max(self._worst, worst), total + work
+            game.oracle.report_reads(rows=keep[part].size)
+            game.ledger.charge(work, keep[part].size * tree_depth(game.shape[1]))
+            game.oracle.check_time()
+        self._order = order[keep]
+        return total
+
+    def _gain(self, alpha: Vector) -> float:
+        gains, signs = self._dual.gains, self._game.rows.signs
+        tilt = 0.0 if signs is None else (gains[1] - gains[0]) / 2 * dot(signs, alpha)
+        return float((gains[0] + gains[1]) / 2 * alpha.sum() + tilt)
+
+    def _accelerated_step(self) -> None:
+        """Sweep, then move to the best mix of the last few moves if that is better."""
+        (old_alpha, old_w), (alpha, w) = self._before, self._trial
+        old_alpha[:], old_w[:] = self.alpha, self._w
+        if self._sweep() < 4 * w.size:  # or mixing would cost more than sweeping
+            self._sweep()
+        slot, self._remembered = self._remembered % _MEMORY, self._remembered + 1
+        steps, moves = self._steps[: self._remembered], self._moves[: self._remembered]
+        np.subtract(self.alpha, old_alpha, out=steps[slot])
+        along = record(self._w, old_w, moves, slot, self._gram)
+        slopes = np.array([self._gain(step) for step in steps]) - along
+        mix = np.linalg.lstsq(self._gram[: len(moves), : len(moves)], slopes, rcond=1e-12)[0]
+        extrapolate(self.alpha, mix, steps, alpha)
+        extrapolate(self._w, mix, moves, w)
+        self._game.oracle.report_reads(rows=clamp(self._dual, alpha, w))
+        self._game.ledger.reduction(alpha.size + w.size, 4 * len(moves))
+        if (dot(w, w) - dot(self._w, self._w)) / 2 < self._gain(alpha) - self._gain(self.alpha):
+            np.subtract(alpha, old_alpha, out=steps[slot])
+            record(w, old_w, moves, slot, self._gram)
+            self._trial, self.alpha, self._w = (self.alpha, self._w), alpha, w
+
+    def _candidate(self, x: Vector, scores: Vector, length: float) -> Candidate:
+        game, total = self._game, float(self.alpha.sum())
+        if game.rows.is_simplex and total > 0:
+            return game.candidate(x, scores)._replace(y=self.alpha / total, lower=-length / total)
+        y = self.feasible_y()
+        return game.candidate(x, scores, y, game.oracle.rmatvec(y))
+
+    def feasible_y(self) -> Vector:
+        return self._game.rows.feasible(self.alpha.copy())
+
+    def _unsettled(self, scores: Vector) -> Array:
+        """The rows that may still move: the free ones, and those near or past their bound."""
+        dual, alpha = self._dual, self.alpha
+        pull = scores + (dual.gains - dual.extra @ self._w[-2:])[dual.group]
+        held = np.where(alpha <= 0, -pull, np.where(alpha >= dual.cap, pull, -np.abs(pull)))
+        return np.flatnonzero(held <= min(_NEAR * self._level(), max(-held.min(), 0.0)))

@@ -1,0 +1,84 @@
+"""The paper's two algorithms."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+from ..._validation import require_choice, require_integer, require_positive
+from ...ball import BallNewton, BallParameters, SampleReuse, leading_terms
+from ...ball.newton import SolverFactory
+from ...game import Candidate, Feature, Game
+from ...game.unit_game import UnitGame
+from ..protocol import BaseMethod, Needs
+from .ball_stages import ball_stages
+
+
+@dataclass(frozen=True)
+class BallAcceleration(BaseMethod):
+    """Karmarkar, O'Carroll and Sidford's Theorem 1.2 (`core="fmm"`) or 1.3 (`core="svrg"`).
+
+    A gap of eps takes about (R / eps)^(2/3) products, up to logarithms, for rows of norm at most
+    R. Every reduction, the radius and the floor on the regularisation are the paper's; loops stop
+    on measured residuals instead of after the proofs' lengths. docs/paper.md lists each departure.
+
+    Attributes:
+        core: "fmm" factors the sketched system, and "svrg" iterates on it.
+        reuse_sketch: Keep one T and one A @ T; if false, pay for a new one at each centre.
+        sketch_factor: The sketches' size, as a multiple of k = 1 / (temperature * floor).
+        per_column: Nonzeros in each column of S and of T^T.
+        iteration: "cg" for flexible conjugate gradients, or the paper's "richardson".
+        noise: Add Uniform[-noise, noise] to each coordinate of each solve, as in Lemma 6.1.
+        accuracy: Of the ball oracle, between 0 and 1.
+        linear_solver: In place of the sketches: takes a centre's `SoftmaxPoint`, and returns a
+            `LinearSolver` for its Hessian.
+    """
+
+    needs: ClassVar[Needs] = Needs(takes=frozenset({Feature.intercept}))
+    core: str = "fmm"
+    reuse_sketch: bool = True
+    sketch_factor: float = 3.0
+    per_column: int = 4
+    iteration: str = "cg"
+    noise: float = 0.0
+    accuracy: float = 0.9
+    linear_solver: SolverFactory | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("core", self.core, ("fmm", "svrg"))
+        require_choice("iteration", self.iteration, ("cg", "richardson"))
+        require_positive("sketch_factor", self.sketch_factor)
+        require_integer("per_column", self.per_column, 1)
+        require_positive("noise", self.noise, or_zero=True)
+        require_positive("accuracy", self.accuracy)
+        if self.accuracy >= 1:
+            raise ValueError(f"accuracy must be below 1, not {self.accuracy}")
+        if self.linear_solver is not None and not callable(self.linear_solver):
+            raise TypeError("linear_solver must be a function from a centre to a solver")
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return f"ball-{self.core}"
+
+    def iterate(self, game: Game) -> Iterator[Candidate]:
+        A, (n, d) = UnitGame(game), game.shape
+        nnz = max((game.oracle.traits.cost or 0) - n - d, 0)
+
+        def oracle_for(eps: float, parameters: BallParameters) -> BallNewton:
+            game.state.report.cite(leading_terms(n, d, nnz, eps, self.core))
+            solver_at = self.linear_solver or SampleReuse(
+                A,
+                math.ceil(self.sketch_factor * max(parameters.effective_dimension, 4)),
+                game.rng,
+                core=self.core,
+                iteration=self.iteration,
+                reuse=self.reuse_sketch,
+                noise=self.noise,
+                per_column=self.per_column,
+                ledger=game.ledger,
+                note=game.note,
+                pause=game.oracle.check_time,
+            )
+            return BallNewton(solver_at, parameters.radius, self.accuracy)
+
+        return ball_stages(A, oracle_for)

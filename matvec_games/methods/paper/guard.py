@@ -1,0 +1,101 @@
+"""The guard, which lends the paper's rate to any method."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..._validation import require_positive
+from ...game import Candidate, Game
+from ...game.unit_game import RowNormExceeded
+from ..protocol import BaseMethod, Needs, adapted
+from .ball_acceleration import BallAcceleration
+
+USUAL_ALLOWANCE = 8.0
+_GRACE = 50  # products, before which no method is behind
+_RESCUER = BallAcceleration("fmm")
+
+
+@dataclass(frozen=True)
+class Guarded(BaseMethod):
+    """Any method, with the paper's rate of eps^(-2/3) products.
+
+    The method runs alone while it has spent at most 50 + `allowance` (R / gap)^(2/3) products,
+    for rows of length R. While it is behind that schedule, `ball-fmm` gets as many products as it
+    does, and the certificate takes the best of both. A step without a product counts as one.
+
+    Attributes:
+        method: A method's name, or any object with `iterate`.
+        allowance: The schedule's constant.
+    """
+
+    method: Any
+    allowance: float = USUAL_ALLOWANCE
+
+    def __post_init__(self) -> None:
+        require_positive("allowance", self.allowance)
+        _ = self._guarded
+
+    @property
+    def _guarded(self) -> BaseMethod:
+        from .. import resolve_method
+
+        return adapted(resolve_method(self.method))
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return f"guarded {self._guarded.name}"
+
+    @property
+    def needs(self) -> Needs:  # type: ignore[override]
+        return replace(self._guarded.needs, takes=self._guarded.needs.takes & _RESCUER.needs.takes)
+
+    def check(self, game: Game) -> None:
+        super().check(game)
+        self._guarded.check(game)
+
+    def iterate(self, game: Game) -> Iterator[Candidate]:
+        game.announce(self._guarded.name)
+        return guarded(game, self._guarded.iterate(game), self.allowance)
+
+
+def can_guard(game: Game) -> bool:
+    return game.problem.features <= _RESCUER.needs.takes
+
+
+def guarded(game: Game, steps: Iterator[Candidate], allowance: float) -> Iterator[Candidate]:
+    oracle, rescue = game.oracle, _rescue(game)
+    # The longest row that is known without a product; the theorem's R is no less.
+    length = oracle.traits.row_norm or float(game.sizes.rows.max()) or 1.0
+    spent, owed, is_alive = 0, 0.0, True
+    while True:
+        before = oracle.used
+        if is_alive and owed <= 0:
+            candidate = next(steps, None)
+            is_alive, cost = candidate is not None, max(oracle.used - before, 1)
+            spent += cost
+            yield candidate or Candidate()
+            gap = min(game.upper - game.lower, 2 * length)
+            is_reachable = game.target() > game.resolution(game.start_y) or not math.isfinite(
+                game.lower
+            )
+            if gap > 0 and is_reachable and spent > _GRACE + allowance * (length / gap) ** (2 / 3):
+                owed += cost
+        elif (candidate := next(rescue, None)) is not None:
+            owed -= max(oracle.used - before, 1)
+            yield candidate
+        elif is_alive:
+            owed = -math.inf
+        else:
+            return
+
+
+def _rescue(game: Game) -> Iterator[Candidate]:
+    game.announce(_RESCUER.name)
+    while True:
+        game.start_from_best()
+        try:
+            yield from _RESCUER.iterate(game)
+            return
+        except RowNormExceeded:  # the driver would restart the guarded method too
+            continue

@@ -1,0 +1,36 @@
+"""Accuracy schedules for methods whose parameters depend on the accuracy sought."""
+
+from collections.abc import Iterator
+
+from ...game import Candidate
+from ...game.unit_game import UnitGame
+
+_SHRINK = 4
+_FINEST, _FINEST_IN_VAIN = 1e-14, 1e-6  # the second where rounding hides the target anyway
+
+
+def first_pair(A: UnitGame) -> Iterator[Candidate]:
+    """Give the game a finite gap to plan from, if it has none yet."""
+    if A.game.lower == float("-inf"):
+        y = A.game.start_y
+        with A.ledger.stage("setup"):
+            pair = A.candidate(None, None, y, A.rmatvec(y))
+        yield pair
+
+
+def accuracies(A: UnitGame) -> Iterator[float]:
+    """The gap, for unit rows, that each stage should reach.
+
+    A stated eps is aimed at directly. A relative tolerance is not known in advance, so it is
+    approached in stages whose costs form a geometric series.
+    """
+    game = A.game
+    while True:
+        gap, target = game.upper - game.lower, game.target()
+        reachable = target >= 1e-9 * A.unit
+        direct = game.tolerance.eps is not None and reachable and target < gap
+        accuracy = target if direct or target < gap < _SHRINK * target else gap / _SHRINK
+        in_vain = target < game.resolution(game.start_y)
+        if accuracy < (_FINEST_IN_VAIN if in_vain else _FINEST) * A.unit:
+            return
+        yield min(accuracy / A.unit, 1.0)

@@ -1,0 +1,153 @@
+"""The smoothed game inside the span, minimised by Newton's method at no cost in products."""
+
+import copy
+
+import numpy as np
+
+from ...._compiled import dot, kernel, norm
+from ...._types import Array, Vector
+from ....game import Game
+from ....game.projection import project
+from ....ledger import tree_depth
+from ....linalg.triangular import back_substitute, forward_substitute
+from .curvature import Curvature
+from .span import Span, squared_length
+
+
+@kernel
+def _line_search(
+    centre: Vector,
+    scores: Vector,
+    change: Vector,
+    group: Array,
+    cap: float,
+    levels: Vector,
+    temperature: float,
+    y: Vector,
+    first_slope: float,
+    stiffness: float,
+) -> tuple[float, int, Vector, Vector]:
+    """Find where the slope along a step nearly vanishes. Returns that, the passes, y and scores.
+
+    The response y at step t is the projection of centre + (scores + t * change) / temperature.
+    """
+    old, y, point = y, y.copy(), np.empty(y.size)
+    base = centre + scores / temperature
+    step, low, high, passes = 1.0, 0.0, np.inf, 0
+    for attempt in range(40):
+        for i in range(y.size):
+            point[i] = base[i] + step / temperature * change[i]
+        passes += project(point, group, cap, levels, y) + 2
+        slope = first_slope + step * stiffness
+        for i in range(y.size):
+            slope += (y[i] - old[i]) * change[i]
+        if abs(slope) <= 0.1 * abs(first_slope) or attempt == 39:
+            break
+        low, high = (low, step) if slope > 0 else (step, high)
+        curvature = 0.0
+        for member in range(levels.size):
+            count, total, squares = 0, 0.0, 0.0
+            for i in range(y.size):
+                free = (group[i] == member) & (y[i] > 0) & (y[i] < cap)
+                value = change[i] if free else 0.0
+                count, total, squares = count + free, total + value, squares + value * value
+            curvature += max(squares - total * total / max(count, 1), 0.0)
+        step -= slope / (stiffness + curvature / temperature)
+        if not low < step < high:
+            step = 2 * low if high == np.inf else (low + high) / 2
+    return step, passes + 2, y, scores + step * change
+
+
+@kernel
+def _direction(
+    factor: Array, metric: Array, z: Vector, inner: Vector
+) -> tuple[Vector, float, float]:
+    """Newton's direction, the slope along it, and its squared length."""
+    direction = np.empty(z.size)
+    for j in range(z.size):
+        direction[j] = -dot(metric[j], z) - inner[j]
+    forward_substitute(factor, direction)
+    slope = -dot(direction, direction)
+    back_substitute(factor, direction)
+    return direction, slope, squared_length(metric, direction)
+
+
+@kernel
+def _gradient_length(metric: Array, z: Vector, inner: Vector) -> float:
+    total = 0.0
+    for j in range(z.size):
+        total += (dot(metric[j], z) + inner[j]) ** 2
+    return np.sqrt(total)
+
+
+class Model:
+    """min over z of |x|^2 / 2 + max over y of (y . A x - temperature |y - centre|^2 / 2).
+
+    Here x = span.point(z).
+    """
+
+    def __init__(self, game: Game, span: Span, z: Vector, centre: Vector, temperature: float):
+        self._game, self._rows, self._ledger, self._span = game, game.rows, game.ledger, span
+        self._levels = np.zeros(game.rows.groups)
+        self.centre, self.temperature = centre, temperature
+        self.z: Vector = z
+        self._longest: float = np.inf
+        self.restart(z)
+
+    def branch(self) -> "Model":
+        """A copy to experiment on."""
+        other = copy.copy(self)
+        other._levels, other._curvature = self._levels.copy(), self._curvature.copy()
+        return other
+
+    def recentre(self, centre: Vector, temperature: float) -> None:
+        self.centre, self.temperature = centre, temperature
+        if 100 * norm(self.z) < self._longest:  # the scores still hold a longer z's rounding
+            self.scores = self._ledger.apply(self._span.products.T, self.z)
+            self._longest = norm(self.z)
+        point = self._ledger.add(centre, 1 / temperature, self.scores)
+        self.y = self._rows.project(point, self._ledger, self._levels)
+        self.inner = self._span.times(self.y)
+
+    def extend(self) -> None:
+        """Take in the span's newest direction."""
+        self._curvature.extend()
+        self.z = np.concatenate([self.z, [0.0]])
+        newest = self._ledger.dot(self._span.products[-1], self.y)
+        self.inner = np.concatenate([self.inner, [newest]])
+
+    def restart(self, z: Vector) -> None:
+        """Follow the span to its new coordinates."""
+        self.z, self._longest = z, np.inf
+        self._curvature = Curvature(self._game, self._span)
+        self.recentre(self.centre, self.temperature)
+
+    def hessian(self) -> Array:
+        return self._curvature.hessian(self.y, self.temperature)
+
+    def residual(self) -> float:
+        """The length of the gradient."""
+        self._ledger.product(self._span.metric.size, self._span.metric.size)
+        return _gradient_length(self._span.metric, self.z, self.inner)
+
+    def newton_step(self) -> None:
+        rows, factor = self._rows, self._curvature.factor(self.y, self.temperature)
+        direction, slope, stiffness = _direction(factor, self._span.metric, self.z, self.inner)
+        self._ledger.charge(3 * factor.size, 4 * tree_depth(len(factor)))
+        if not slope < 0:
+            return
+        change = self._ledger.apply(self._span.products.T, direction)
+        step, passes, self.y, self.scores = _line_search(
+            self.centre, self.scores, change, rows.group, rows.cap, self._levels,
+            self.temperature, self.y, slope, stiffness,
+        )  # fmt: skip
+        self._ledger.reduction(rows.size, passes)
+        self.z = self.z + step * direction
+        self._longest = max(self._longest, norm(self.z))
+        self.inner = self._span.times(self.y)
+
+    def upper(self) -> float:
+        """The bound that the present x proves, in the span's unit."""
+        length = self._span.length(self.z)
+        self._ledger.reduction(self.scores.size)
+        return self._rows.support(self.scores) / length if length else np.inf

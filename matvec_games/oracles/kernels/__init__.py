@@ -1,0 +1,1 @@
+"""Kernel matrices, which are computed a tile at a time and never stored."""

@@ -1,0 +1,158 @@
+"""A kernel's values between two sets of samples."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..._compiled import for_each, threads_for
+from ..._types import Array, Matrix, Vector
+from ..conversion import as_numpy
+from ..stored import LARGEST
+from .exponential import gaussian_in_place
+
+TILE_ROWS, TILE_COLUMNS = 384, 768  # a tile stays in cache from its product to its exponential
+_PIECE = 1 << 22  # entries of the samples that are prepared at a time
+_DENSE_SHARE = 0.05  # of entries, from which BLAS beats sparse products
+_FAR = 1e5  # exponents beyond this lose too many digits in |x|^2 - 2 x.z + |z|^2
+
+
+class Prepared(NamedTuple):
+    """Samples in the form in which one matrix product gives a tile."""
+
+    points: Matrix
+    halves: Array
+    """Half of each point's squared length."""
+
+    def take(self, rows: Array | slice) -> "Prepared":
+        return Prepared(self.points[rows], self.halves[rows])
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """ "rbf" is exp(-gamma |x - z|^2), and "poly" is (gamma x . z + coef0)^degree."""
+
+    kind: str | Callable[[Any, Any], Any]
+    gamma: float = 1.0
+    degree: int = 3
+    coef0: float = 0.0
+
+    def origin(self, X: Matrix) -> Vector | None:
+        """What to subtract from samples like these, or None if they are to stay sparse."""
+        if sp.issparse(X) and X.nnz < _DENSE_SHARE * X.shape[0] * X.shape[1]:
+            return None
+        if self.kind != "rbf" or not X.shape[0]:
+            return np.zeros(X.shape[1])
+        return np.asarray(X.sum(axis=0, dtype=np.float64)).ravel() / X.shape[0]
+
+    def prepared(self, X: Matrix, origin: Vector | None, dtype: type = np.float64) -> Prepared:
+        if callable(self.kind):
+            return Prepared(X, np.zeros(X.shape[0], dtype))
+        factor = math.sqrt(self.gamma * (2 if self.kind == "rbf" else 1))
+        with np.errstate(over="ignore", invalid="ignore"):
+            if origin is None:
+                points = (sp.csr_array(X, dtype=np.float64) * factor).astype(dtype, copy=False)
+                return Prepared(points, (points.multiply(points).sum(axis=1) / 2).astype(dtype))
+            points = np.empty(X.shape, dtype)
+            for start in range(0, len(points), step := max(1, _PIECE // 32 // X.shape[1])):
+                part = X[start : start + step]
+                part = part.toarray() if sp.issparse(part) else part
+                np.multiply(part - origin, factor, out=points[start : start + step])
+            return Prepared(points, np.einsum("ij,ij->i", points, points) / 2)
+
+    def tile(self, left: Prepared, right: Prepared) -> Array:
+        if callable(self.kind):
+            return _from_function(self.kind, left, right)
+        is_sparse = sp.issparse(left.points)
+        if (
+            self.kind == "rbf"
+            and not is_sparse
+            and min(left.halves.max(), right.halves.max()) > _FAR
+        ):
+            from scipy.spatial.distance import cdist
+
+            return np.exp(cdist(left.points, right.points, "sqeuclidean") / -2)
+        with np.errstate(over="ignore", invalid="ignore"):
+            tile = left.points @ right.points.T
+            tile = tile.toarray(order="C") if is_sparse else tile
+            if self.kind == "rbf":
+                gaussian_in_place(tile, left.halves, right.halves)
+                return np.asarray(tile)
+            tile += self.coef0
+            return _power(tile, self.degree)
+
+    def diagonal(self, X: Matrix, origin: Vector | None) -> Vector:
+        """It also reveals samples that are no numbers, and values that overflow."""
+        parts, step = [], 64 if callable(self.kind) else rows_in_piece(X)
+        for start in range(0, X.shape[0], step):
+            piece = self.prepared(X[start : start + step], origin)
+            if callable(self.kind):
+                parts.append(self.tile(piece, piece).diagonal())
+            elif self.kind == "rbf":
+                parts.append(np.where(piece.halves < LARGEST**2, 1.0, np.inf))
+            else:
+                with np.errstate(over="ignore", invalid="ignore"):
+                    parts.append(_power(2 * piece.halves + self.coef0, self.degree))
+        diagonal = np.concatenate(parts)
+        if not np.abs(diagonal).max() < LARGEST**2:
+            raise ValueError(OVERFLOW)
+        return diagonal
+
+    def threads(self, entries: int) -> int:
+        """A user's function need not be safe on several threads."""
+        return 1 if callable(self.kind) else threads_for(entries)
+
+    def times(self, X: Matrix, Z: Matrix, Q: Matrix, origin: Vector | None) -> Array:
+        """k(X, Z) @ Q in float64."""
+        out = np.zeros((X.shape[0], *Q.shape[1:]))
+        for start in range(0, Z.shape[0], step := rows_in_piece(Z)):
+            right = self.prepared(Z[start : start + step], origin)
+            self._add_times(X, right, Q[start : start + step], origin, out)
+        return out
+
+    def _add_times(
+        self, X: Matrix, right: Prepared, Q: Matrix, origin: Vector | None, out: Array
+    ) -> None:
+        cuts = [slice(j, j + TILE_COLUMNS) for j in range(0, Q.shape[0], TILE_COLUMNS)]
+        parts = [(right.take(cut), Q[cut]) for cut in cuts]
+
+        def add(first: int) -> None:
+            left = self.prepared(X[first : first + TILE_ROWS], origin)
+            with np.errstate(over="ignore", invalid="ignore"):
+                out[first : first + TILE_ROWS] += sum(self.tile(left, z) @ q for z, q in parts)
+
+        for_each(add, range(0, len(out), TILE_ROWS), self.threads(len(out) * Q.shape[0]))
+
+
+OVERFLOW = "the kernel overflows on these samples; scale the features, or lower gamma or degree"
+
+
+def rows_in_piece(X: Matrix) -> int:
+    return max(TILE_COLUMNS, _PIECE * X.shape[0] // max(X.size, 1))
+
+
+def _power(base: Array, degree: int) -> Array:
+    """By squaring, which is many times faster than numpy's general power."""
+    if degree < 2:
+        return base if degree else np.ones_like(base)
+    result = _power(base * base, degree // 2)
+    return np.multiply(result, base, out=result) if degree % 2 else result
+
+
+def _from_function(function: Callable[[Any, Any], Any], left: Prepared, right: Prepared) -> Array:
+    answer, shape = (
+        as_numpy(function(left.points, right.points)),
+        (left.halves.size, right.halves.size),
+    )
+    tile = np.asarray(answer.toarray() if sp.issparse(answer) else answer)
+    if tile.shape != shape or tile.dtype.kind not in "biuf":
+        raise ValueError(
+            f"the kernel returned {tile.dtype} of shape {tile.shape}; given {shape[0]} and "
+            f"{shape[1]} samples it must return real numbers of shape {shape}"
+        )
+    if not np.isfinite(tile).all():
+        raise ValueError("the kernel overflows, or has NaN; scale the features or mend the kernel")
+    return tile.astype(left.halves.dtype, copy=False)

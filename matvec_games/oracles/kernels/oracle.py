@@ -1,0 +1,114 @@
+"""A kernel matrix as a Gram oracle that also lends its entries."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..._compiled import for_each
+from ..._types import Array, Matrix, Vector
+from ..base import Oracle, flat_vector
+from ..gram import lengths_from_diagonal
+from ..traits import Traits
+from .functions import TILE_COLUMNS, TILE_ROWS, Kernel, Prepared
+
+_EXPONENTIAL_COST = 20  # multiply-adds
+_FLOAT32_EXPONENT = 50.0  # an rbf tile's relative error is float32's rounding times its exponents
+_FLOAT32_STIFFNESS = 1e4  # the largest y times the largest entry; scores are 1 on the margin
+_FLOAT32_RANGE = 1e15  # of the diagonal, either way
+
+
+class KernelOracle(Oracle):
+    """K[i, j] = kernel(X[i], X[j]). Products are in float64, and skip a query's zeros.
+
+    Attributes:
+        memory: The bytes that a method may fill with entries.
+    """
+
+    def __init__(self, kernel: Kernel, X: Matrix, memory: int) -> None:
+        self._kernel, self._X, self.memory = kernel, X, memory
+        self._origin = kernel.origin(X)
+        self.diagonal = kernel.diagonal(X, self._origin)
+        norms, n = lengths_from_diagonal(self.diagonal), X.shape[0]
+        self.entry_cost = X.size // n + _EXPONENTIAL_COST
+        self.traits = Traits(
+            (n, n),
+            cost=n * n * self.entry_cost,
+            row_norm=float(norms.max()),
+            row_norms=norms,
+            is_trusted=kernel.kind == "rbf" or (kernel.kind == "poly" and kernel.coef0 >= 0),
+            has_blocks=True,
+            has_entries=True,
+            gram_signs=np.ones(n),
+        )
+
+    def matmat(self, X: Array) -> Array:
+        used = np.flatnonzero(X.reshape(len(X), -1).any(axis=1))
+        samples = self._X if used.size == len(X) else self._X[used]
+        return self._kernel.times(self._X, samples, X[used], self._origin)
+
+    def rmatmat(self, Y: Array) -> Array:
+        return self.matmat(Y)
+
+    def matvec(self, x: Vector) -> Vector:
+        return self.matmat(flat_vector(x, self.shape[1]))
+
+    def rmatvec(self, y: Vector) -> Vector:
+        return self.matvec(y)
+
+    def entries(self) -> "KernelOracle":
+        return self
+
+    @cached_property
+    def _in_float32(self) -> Prepared:
+        return self._kernel.prepared(self._X, self._origin, np.float32)
+
+    def tiles(self, heaviest: float) -> "Tiles":
+        """In float32 if that is accurate enough for coefficients of up to this size."""
+        largest = float(self.diagonal.max())
+        is_mild = heaviest * largest <= _FLOAT32_STIFFNESS
+        if is_mild and 1 / _FLOAT32_RANGE < largest < _FLOAT32_RANGE:
+            samples = self._in_float32
+            if self._kernel.kind != "rbf" or samples.halves.max() <= _FLOAT32_EXPONENT:
+                return Tiles(self._kernel, samples)
+        vars(self).pop("_in_float32", None)
+        return Tiles(self._kernel, self._kernel.prepared(self._X, self._origin))
+
+
+class Tiles:
+    """The entries of a kernel matrix, at one precision."""
+
+    def __init__(self, kernel: Kernel, samples: Prepared) -> None:
+        self._kernel, self._samples = kernel, samples
+        self.dtype, self.size, points = samples.halves.dtype, samples.halves.size, samples.points
+        self.nbytes = 2 * points.data.nbytes if sp.issparse(points) else points.nbytes
+        self._strips = [
+            samples.take(slice(j, j + TILE_COLUMNS)) for j in range(0, self.size, TILE_COLUMNS)
+        ]
+
+    def block(self, rows: Array) -> Array:
+        """K[rows][:, rows]."""
+        chosen, out = self._samples.take(rows), np.empty((rows.size, rows.size), self.dtype)
+        parts = self._kernel.threads(out.size * 4)
+        step = -(-rows.size // parts)
+
+        def fill(start: int) -> None:
+            out[start : start + step] = self._kernel.tile(
+                chosen.take(slice(start, start + step)), chosen
+            )
+
+        for_each(fill, range(0, rows.size, step), parts)
+        return out
+
+    def fill(self, rows: Array, out: Array, places: Array) -> None:
+        """out[places] = K[rows]."""
+        cuts = np.array_split(np.arange(rows.size), -(-rows.size // TILE_ROWS))
+        parts = [(places[cut], self._samples.take(rows[cut])) for cut in cuts]
+
+        def strip(k: int) -> None:
+            for where, left in parts:
+                out[where, k * TILE_COLUMNS : (k + 1) * TILE_COLUMNS] = self._kernel.tile(
+                    left, self._strips[k]
+                )
+
+        for_each(strip, range(len(self._strips)), self._kernel.threads(rows.size * self.size))

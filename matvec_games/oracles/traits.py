@@ -1,0 +1,48 @@
+"""What an oracle says about itself."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from .._types import Vector
+
+Noise = float | Literal["auto"]
+
+
+@dataclass(frozen=True, eq=False)
+class Traits:
+    """Everything that a method or the driver may know about an oracle without a product.
+
+    Attributes:
+        shape: The rows and columns of A.
+        cost: The multiply-adds of one product, if known.
+        row_norm: A bound on the rows' norms, if known.
+        row_norms: Each row's norm, if known.
+        block: How many vectors one call takes for about the price of one.
+        noise: The bound on a product's error, as `as_oracle` defines it.
+        is_trusted: Whether both products are this package's own, and so need no adjoint test.
+        is_remote: Whether a product waits for other processes, and so is dearer than its cost says.
+        has_blocks: Whether a block of vectors is one call.
+        has_rows: Whether single rows can be read.
+        has_columns: Whether single columns can be read.
+        has_entries: Whether this is a kernel matrix whose entries can be read.
+        gram_signs: Set if only K = X X^T is known, for A = diag(gram_signs) X. A vector x is then
+            held as coefficients q, with x = X^T q, and so is A^T y.
+    """
+
+    shape: tuple[int, int]
+    cost: float | None = None
+    row_norm: float | None = None
+    row_norms: Vector | None = None
+    block: int = 1
+    noise: Noise = 0.0
+    is_trusted: bool = False
+    is_remote: bool = False
+    has_blocks: bool = False
+    has_rows: bool = False
+    has_columns: bool = False
+    has_entries: bool = False
+    gram_signs: Vector | None = None
+
+    @property
+    def is_gram(self) -> bool:
+        return self.gram_signs is not None
