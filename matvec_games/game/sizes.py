@@ -1,12 +1,13 @@
 """What a run has learnt about the size of the data, and so about the digits within reach."""
 
 import math
+from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
 
 from .._compiled import dot, norm
-from .._types import Array, Vector
+from .._types import Array, Matrix, Vector
 from .centring import CentredProducts
 from .columns import ColumnUnits, units_by_products, units_of_rows
 from .domain import Feature
@@ -17,6 +18,16 @@ _ROUNDING = 2 * float(np.finfo(np.float64).eps)
 _MEAN_OF_NORMAL = math.sqrt(2 / math.pi)  # of |g|, for a standard normal g
 _NORM_PROBES, _NORM_ROWS = 5, 3  # the probes point out long rows, and that many are then read
 _PAYOFF_ROUNDINGS = 8  # in the gap of a game whose payoffs are all equal
+
+
+@dataclass
+class _Payoffs:
+    """Bounds from below on a zero-sum game's spread and largest payoff."""
+
+    least: float = math.inf
+    most: float = -math.inf
+    spread: float = 0.0
+    largest: float = 0.0
 
 
 class Sizes:
@@ -33,7 +44,7 @@ class Sizes:
         """The median row norm, after centring."""
         self._row_norm: float | None = None
         self._units: ColumnUnits | None = None
-        self._payoffs = [math.inf, -math.inf]
+        self._payoffs = _Payoffs()
 
     def for_copy(self, problem: Problem) -> "Sizes":
         """For the same game on another oracle. The payoffs seen by either count for both."""
@@ -49,6 +60,8 @@ class Sizes:
         """Learn the size of the rows, from their norms or from the product of a random probe."""
         traits = self._oracle.traits
         sizes, centred = traits.row_norms, None
+        if self._is_zero_sum:
+            self._measure_payoffs(probe, answer)
         if probe is not None and answer is not None:
             if traits.gram_signs is not None:  # the mean of the diagonal, roughly
                 mean_square = abs(dot(traits.gram_signs * probe, answer)) / probe.size
@@ -66,20 +79,41 @@ class Sizes:
         if sizes.size:
             self.scale = float(np.partition(sizes, sizes.size // 2)[sizes.size // 2])
 
-    def see_payoffs(self, payoffs: Array) -> None:
+    def see_payoffs(self, payoffs: Matrix) -> None:
         """Take in payoffs of a zero-sum game, or mixtures of them."""
-        least, most = self._payoffs
-        self._payoffs[:] = min(least, float(payoffs.min())), max(most, float(payoffs.max()))
+        seen = self._payoffs
+        seen.least, seen.most = (
+            min(seen.least, float(payoffs.min())),
+            max(seen.most, float(payoffs.max())),
+        )
+        seen.spread, seen.largest = (
+            max(seen.spread, seen.most - seen.least),
+            max(seen.largest, seen.most, -seen.least),
+        )
+
+    def _measure_payoffs(self, probe: Vector | None, answer: Vector | None) -> None:
+        seen, oracle = self._payoffs, self._oracle
+        if probe is not None and answer is not None:
+            weight = float(np.abs(probe).sum())
+            seen.spread = max(seen.spread, float(np.ptp(answer)) / weight)
+            seen.largest = max(seen.largest, float(np.abs(answer).max()) / weight)
+        elif oracle.traits.has_rows:
+            self.see_payoffs(matrix := oracle.rows().matrix)
+            oracle.report_reads(rows=oracle.shape[0])
+            oracle.ledger.reductions(matrix.size, matrix.size)
 
     @property
     def spread(self) -> float:
-        """Between the least and the largest payoff seen, so at most the true spread."""
-        return max(self._payoffs[1] - self._payoffs[0], 0.0)
+        """Between the least and the largest payoff: exact for a stored table, and else no more."""
+        return self._payoffs.spread
+
+    @property
+    def largest_payoff(self) -> float:
+        return self._payoffs.largest
 
     @property
     def payoff_rounding(self) -> float:
-        least, most = self._payoffs
-        return _PAYOFF_ROUNDINGS * _ROUNDING * max(-least, most, 0.0)
+        return _PAYOFF_ROUNDINGS * _ROUNDING * self._payoffs.largest
 
     def precision(self, y: Vector) -> float:
         """The relative error of a product with y, as far as the adjoint test has shown it."""

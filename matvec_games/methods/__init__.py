@@ -8,6 +8,7 @@ from .auto import Auto
 from .on_rows.coordinate import Coordinate
 from .paper.ball_acceleration import BallAcceleration
 from .paper.guard import Guarded
+from .past_products.low_rank import LowRankProx
 from .past_products.read_out import ReadOut
 from .past_products.subspace import Subspace
 from .protocol import Method, Needs, adapted
@@ -16,7 +17,9 @@ from .rivals.dual_extrapolation import DualExtrapolation
 from .rivals.dual_momentum import DualMomentum
 from .rivals.mirror_descent import MirrorDescent
 from .rivals.mirror_prox import MirrorProx
+from .rivals.regret_matching import RegretMatching
 from .rivals.restarted_fista import RestartedFista
+from .rivals.restarted_pdhg import RestartedPdhg
 from .rivals.smoothing import Smoothing
 from .rivals.sublinear_perceptron import SublinearPerceptron
 from .rivals.variance_reduced import VarianceReduced
@@ -30,12 +33,15 @@ __all__ = [
     "DualExtrapolation",
     "DualMomentum",
     "Guarded",
+    "LowRankProx",
     "Method",
     "MirrorDescent",
     "MirrorProx",
     "Needs",
     "ReadOut",
+    "RegretMatching",
     "RestartedFista",
+    "RestartedPdhg",
     "Smoothing",
     "SublinearPerceptron",
     "Subspace",
@@ -45,6 +51,7 @@ __all__ = [
 _DEFAULTS: tuple[Any, ...] = (
     Auto(),
     Subspace(),
+    LowRankProx(),
     Coordinate(),
     ReadOut(),
     BallAcceleration("fmm"),
@@ -55,6 +62,8 @@ _DEFAULTS: tuple[Any, ...] = (
     MirrorDescent(),
     DualMomentum(),
     RestartedFista(),
+    RestartedPdhg(),
+    RegretMatching(),
     SublinearPerceptron(),
     VarianceReduced(),
     BallStochastic(),

@@ -10,6 +10,7 @@ from ..game import Candidate, Feature, Game
 from .on_kernel import on_kernel
 from .on_rows.stored import on_stored_rows
 from .paper.guard import USUAL_ALLOWANCE, can_guard, guarded
+from .past_products.low_rank import LowRankProx
 from .past_products.read_out import USUAL_MEMORY, fits, until_reading_pays
 from .past_products.subspace import Subspace
 from .protocol import BaseMethod, Needs
@@ -48,6 +49,10 @@ class Auto(BaseMethod):
 
     def _on_products(self, game: Game) -> Iterator[Candidate]:
         traits, (n, d) = game.oracle.traits, game.shape
+        if Feature.zero_sum in game.problem.features:
+            game.announce(LowRankProx.name)
+            yield from LowRankProx(self.memory).iterate(game)
+            return
         is_cheap = traits.cost is not None and traits.cost <= _CHEAP * (n + d)
         is_cheap &= not (traits.is_remote or traits.noise) and traits.block == 1
         if is_cheap and min(n, d) > _CHEAP and game.problem.features <= RestartedFista.needs.takes:

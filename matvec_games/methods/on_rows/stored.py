@@ -9,6 +9,7 @@ from ...game import Candidate, Feature, Game
 from ..soft.stored import on_stored_rows as soft_margin_on_rows
 from .coordinate import Coordinate, active_set
 from .rescaling import needs_rescaling, rescaled
+from .tables import on_table
 
 _FEW_ROWS, _FEW_COLUMNS = 400, 1000  # either bounds the support, and so the active set's cost
 _LOOK_AGAIN_AT = 0.5  # of the bound at which the columns were last found blameless
@@ -17,6 +18,8 @@ _LOOK_AGAIN_AT = 0.5  # of the bound at which the columns were last found blamel
 def on_stored_rows(game: Game) -> Iterator[Candidate]:
     if Feature.soft_margin in game.problem.features:
         return soft_margin_on_rows(game)
+    if Feature.zero_sum in game.problem.features:
+        return on_table(game)
     return _on_ball(game)
 
 

@@ -1,0 +1,51 @@
+"""Reads a stored table by rows and by columns, and finds the strategies that are copies."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...._types import Array, Vector
+from ....game import Game
+
+_PIECE = 1 << 20  # entries that are copied at a time
+_ROUNDING = 1e-13  # of a probe's largest answer
+
+
+class Table:
+    """Side 0 holds the rows, and side 1 the columns."""
+
+    def __init__(self, game: Game) -> None:
+        self._game, matrix = game, game.oracle.rows().matrix
+        self._lines = matrix, sp.csr_array(matrix.T) if sp.issparse(matrix) else matrix.T
+        probes = (game.rng.random(size) for size in game.shape[::-1])
+        self.firsts = [self._first_copies(side, probe) for side, probe in enumerate(probes)]
+        """For each strategy, the first that has the same payoffs."""
+        self._copies = [np.bincount(first, minlength=first.size)[first] for first in self.firsts]
+
+    def lines(self, side: int, which: Array) -> Array:
+        lines = (
+            self._lines[side][which]
+            if not side or sp.issparse(self._lines[0])
+            else self._lines[0].take(which, axis=1).T
+        )
+        self._game.oracle.report_reads(**{"columns" if side else "rows": which.size})
+        return np.asarray(lines.toarray() if sp.issparse(lines) else lines, np.float64)
+
+    def _first_copies(self, side: int, probe: Vector) -> Array:
+        """Copies answer a random probe alike, so only such strategies are compared."""
+        answers = self._game.rmatvec(probe) if side else self._game.matvec(probe)
+        order, first = np.argsort(answers), np.arange(answers.size)
+        is_close = (
+            np.diff(answers[order]) <= _ROUNDING * self._game.sizes.largest_payoff * probe.size
+        )
+        suspects = np.union1d(order[1:][is_close], order[:-1][is_close])
+        seen: dict[int, int] = {}
+        for start in range(0, suspects.size, step := max(1, _PIECE // probe.size)):
+            part = suspects[start : start + step]
+            for index, line in zip(part.tolist(), self.lines(side, part) + 0.0, strict=True):
+                first[index] = seen.setdefault(hash(line.tobytes()), index)
+        return first
+
+    def shared(self, side: int, strategy: Vector) -> Vector:
+        """The same strategy, with equal weights on copies."""
+        first = self.firsts[side]
+        return np.asarray(np.bincount(first, strategy, first.size)[first] / self._copies[side])

@@ -1,0 +1,3 @@
+from .method import LowRankProx
+
+__all__ = ["LowRankProx"]
