@@ -21,14 +21,15 @@ class Table:
         """For each strategy, the first that has the same payoffs."""
         self._copies = [np.bincount(first, minlength=first.size)[first] for first in self.firsts]
 
-    def lines(self, side: int, which: Array) -> Array:
-        lines = (
-            self._lines[side][which]
-            if not side or sp.issparse(self._lines[0])
-            else self._lines[0].take(which, axis=1).T
-        )
+    def _read(self, side: int, which: Array) -> Array:
+        lines = self._lines[side][which]
         self._game.oracle.report_reads(**{"columns" if side else "rows": which.size})
         return np.asarray(lines.toarray() if sp.issparse(lines) else lines, np.float64)
+
+    def block(self, rows: Array, columns: Array) -> Array:
+        block = self._lines[0][np.ix_(rows, columns)]
+        self._game.oracle.report_reads(rows=rows.size)
+        return np.ascontiguousarray(block.toarray() if sp.issparse(block) else block, np.float64)
 
     def _first_copies(self, side: int, probe: Vector) -> Array:
         """Copies answer a random probe alike, so only such strategies are compared."""
@@ -41,7 +42,7 @@ class Table:
         seen: dict[int, int] = {}
         for start in range(0, suspects.size, step := max(1, _PIECE // probe.size)):
             part = suspects[start : start + step]
-            for index, line in zip(part.tolist(), self.lines(side, part) + 0.0, strict=True):
+            for index, line in zip(part.tolist(), self._read(side, part) + 0.0, strict=True):
                 first[index] = seen.setdefault(hash(line.tobytes()), index)
         return first
 

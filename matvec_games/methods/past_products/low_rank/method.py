@@ -16,9 +16,9 @@ from .model import LowRankModel
 from .step import Pair, ProximalStep, distance
 
 _LEAST_RANK, _MOST_RANK = 16, 1024
-_FIRST_WEIGHT = 0.3
-_TRUSTING, _DOUBTING, _RETREATING = 0.7, 1.15, 1.5  # factors on the weight
-_LEEWAY = 1.0
+_FIRST_WEIGHT = 0.3  # of the first products' size
+_TRUSTING, _DOUBTING, _RETREATING = 0.5, 1.1, 1.5  # factors on the weight
+_LEEWAY = 2.0  # the model is trusted if its miss is within this many times the weighted move
 _LIGHTEST, _HEAVIEST = 1e-9, 1e12  # weights, beside the first products' size
 _SYMMETRIC = 1e-9  # of the products' size: a smaller difference is taken for rounding
 
@@ -31,6 +31,9 @@ class LowRankProx(BaseMethod):
     the simplex and on the ball, and is deterministic unless the oracle takes blocks. It is our own
     reconstruction from the paper's outline of its deterministic predecessor. It is not that
     published algorithm and has no theorem; its measured rate is eps^(-2/3).
+
+    If the first products show a symmetric game, A.T = -A up to a constant, it asks on one side
+    only. The certificate still uses both, and undoes that guess if it was wrong.
 
     Attributes:
         memory: Bytes for the model, at 12 (n + d) for each product that it keeps.
@@ -52,7 +55,8 @@ class LowRankProx(BaseMethod):
 
 
 class _Run:
-    def __init__(self, game: Game, capacity: int) -> None:
+    def __init__(self, game: Game, capacity: int, may_mirror: bool = True) -> None:
+        self._may_mirror = may_mirror
         self._game, self._model = game, LowRankModel(game, capacity)
         self._is_zero_sum = Feature.zero_sum in game.problem.features
         self._width = max(1, min(game.oracle.traits.block, capacity // 8))
@@ -77,21 +81,14 @@ class _Run:
             )
             yield claim
             if self._is_symmetric and game.lower < claim.lower:  # the proof has refuted it
-                yield from self._without_symmetry()
+                game.start_from_best()
+                yield from _Run(game, model.capacity, may_mirror=False).steps()
                 return
             self._pair = Pair(y, x) if self._is_symmetric else self._pair
             if math.hypot(*misses) <= _LEEWAY * self._weight * distance(self._pair, centre):
                 self._centre, self._weight = self._pair, max(_TRUSTING * self._weight, _LIGHTEST)
             else:
                 self._weight *= _DOUBTING
-
-    def _without_symmetry(self) -> Iterator[Candidate]:
-        self._game.start_from_best()
-        run = _Run(self._game, self._model.capacity)
-        run._may_mirror = False
-        return run.steps()
-
-    _may_mirror = True
 
     def _begin(self) -> Iterator[Candidate]:
         """The first products set the model's units and the first weight."""
