@@ -10,6 +10,7 @@ from .compare import race
 from .methods import BallAcceleration, Subspace
 from .oracles import MatvecOracle, OracleError, as_oracle, check_oracle
 from .oracles.gram import GramOracle
+from .oracles.jacobians import jacobian
 from .oracles.real_form import real_form
 from .oracles.sharded import ShardedOracle
 from .plot import plot_history
@@ -38,6 +39,7 @@ __all__ = [
     "check_oracle",
     "instances",
     "io",
+    "jacobian",
     "leading_terms",
     "max_margin",
     "plot_history",

@@ -1,6 +1,7 @@
 """The set that the row player chooses y from."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -88,12 +89,25 @@ class RowSet(Domain):
             levels.append(float((top[0] + top[1:].min()) / 2 if tied else top[0]))
         return levels
 
-    def project(self, point: Vector, ledger: Ledger, levels: Vector | None = None) -> Vector:
-        """The nearest y. Pass the same `levels`, one for each group, to warm-start a series."""
-        out = np.zeros(self.size)
+    def project(
+        self,
+        point: Vector,
+        ledger: Ledger,
+        levels: Vector | None = None,
+        ease: Vector | None = None,
+    ) -> Vector:
+        """The nearest y. Pass the same `levels`, one for each group, to warm-start a series.
+
+        With `ease`, the distance is the sum of (y - point)^2 / ease.
+        """
+        out, ease = np.zeros(self.size), self._even if ease is None else ease
         levels = np.zeros(self.groups) if levels is None else levels
-        ledger.reduction(self.size, project(point, self.group, self.cap, levels, out))
+        ledger.reduction(self.size, project(point, ease, self.group, self.cap, levels, out))
         return out
+
+    @cached_property
+    def _even(self) -> Vector:
+        return np.ones(self.size)
 
     def prox(self, point: Vector, step: float, ledger: Ledger) -> Vector:
         return self.project(point, ledger)

@@ -40,6 +40,8 @@ class Sizes:
         self.products = CentredProducts(problem, self._signs)
         self.rows = np.zeros(self._oracle.shape[0])
         """Each row's norm, or a rough guess at it."""
+        self.guesses = self.rows
+        """The same, after centring."""
         self.scale = 0.0
         """The median row norm, after centring."""
         self._row_norm: float | None = None
@@ -75,7 +77,7 @@ class Sizes:
         if sizes is None:
             return
         self.rows, sizes = sizes, sizes if centred is None else centred
-        sizes = sizes[sizes > 0]
+        self.guesses, sizes = sizes, sizes[sizes > 0]
         if sizes.size:
             self.scale = float(np.partition(sizes, sizes.size // 2)[sizes.size // 2])
 

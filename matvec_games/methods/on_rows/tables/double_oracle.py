@@ -97,7 +97,9 @@ class _DoubleOracle:
             yield from self._first_order_turn()
             accuracy = max(_INNER_SHARE * min(self._gap, gap), finest)
             block = self._table.block(rows.held, columns.held)
-            weights = solve_table(block, accuracy, accuracy == finest or sum(block.shape) <= _SMALL, game.oracle)
+            weights = solve_table(
+                block, accuracy, accuracy == finest or sum(block.shape) <= _SMALL, game.oracle
+            )
             x, y = columns.whole(weights[0]), rows.whole(weights[1])
 
     def _first_order_turn(self) -> Generator[Candidate, None, None]:

@@ -16,10 +16,12 @@ _SMALL_UPDATE = 200_000  # multiply-adds, below which calling BLAS takes longer 
 
 
 @kernel
-def _add_rows(W: Array, rows: Array, free: Array, group: Array, gram: Array, sums: Array) -> None:
+def _add_rows(
+    W: Array, ease: Vector, rows: Array, free: Array, group: Array, gram: Array, sums: Array
+) -> None:
     row = np.empty(len(W))
     for i in rows:
-        sign = 1.0 if free[i] else -1.0
+        sign = ease[i] if free[i] else -ease[i]
         for j in range(row.size):
             row[j] = W[j, i]
         for j in range(row.size):
@@ -31,10 +33,10 @@ def _add_rows(W: Array, rows: Array, free: Array, group: Array, gram: Array, sum
 
 @kernel
 def _track(
-    W: Array, y: Vector, cap: float, group: Array, free: Array, counts: Array, changed: Array,
+    W: Array, ease: Vector, y: Vector, cap: float, group: Array, free: Array, counts: Array, changed: Array,
     gram: Array, sums: Array, largest: int,
 ) -> tuple[int, int, bool]:  # fmt: skip
-    """Bring `free` and its `counts` up to date, and list the rows to add or take off.
+    """Bring `free` and its total ease, `counts`, up to date. List the rows that changed.
 
     Returns their number, the most free rows that the sums have held, and whether they were few
     enough to be added here.
@@ -43,10 +45,15 @@ def _track(
     for i in range(y.size):
         if ((y[i] > 0) & (y[i] < cap)) != free[i]:
             free[i] = not free[i]
-            counts[group[i]] += 1 if free[i] else -1
             changed[found] = i
             found += 1
-    count = counts.sum()
+    count = 0
+    for member in range(counts.size):
+        total = 0.0
+        for i in range(y.size):
+            is_counted = free[i] & (group[i] == member)
+            count, total = count + is_counted, total + (ease[i] if is_counted else 0.0)
+        counts[member] = total
     if found > count or 16 * count < largest:  # afresh is cheaper, or more accurate
         gram[:], sums[:], largest, found = 0, 0, 0, 0
         for i in range(y.size):
@@ -55,7 +62,7 @@ def _track(
                 found += 1
     few = found * gram.size <= _SMALL_UPDATE
     if few:
-        _add_rows(W, changed[:found], free, group, gram, sums)
+        _add_rows(W, ease, changed[:found], free, group, gram, sums)
     return found, max(largest, count), few
 
 
@@ -77,8 +84,8 @@ def _assemble(gram: Array, sums: Array, counts: Array, temperature: float, metri
     out = np.empty(gram.shape)
     first, last = sums[0], sums[-1]
     for j in range(len(gram)):
-        a = first[j] / max(counts[0], 1)
-        b = last[j] / max(counts[-1], 1) if counts.size > 1 else 0.0
+        a = first[j] / counts[0] if counts[0] else 0.0
+        b = last[j] / counts[-1] if counts.size > 1 and counts[-1] else 0.0
         for m in range(len(gram)):
             out[j, m] = (gram[j, m] - a * first[m] - b * last[m]) / temperature + metric[j, m]
     return out
@@ -95,10 +102,11 @@ def _is_sound(factor: Array, gram: Array, temperature: float) -> bool:
 class Curvature:
     """Sums over the free rows, those strictly inside their bounds, of the span's products."""
 
-    def __init__(self, game: Game, span: Span) -> None:
+    def __init__(self, game: Game, span: Span, ease: Vector) -> None:
+        self._ease = ease
         self._rows, self._ledger, self._span = game.rows, game.ledger, span
         self._free = np.zeros(game.rows.size, bool)
-        self._counts = np.zeros(game.rows.groups, np.int64)
+        self._counts = np.zeros(game.rows.groups)
         self._changed = np.empty(game.rows.size, np.int64)
         self._gram = np.zeros((span.size, span.size))
         self._sums = np.zeros((game.rows.groups, span.size))
@@ -112,7 +120,7 @@ class Curvature:
 
     def extend(self) -> None:
         """Take in the span's newest direction."""
-        on_free = self._span.products[-1] * self._free
+        on_free = self._span.products[-1] * self._ease * self._free
         border = self._span.times(on_free)
         self._gram = bordered(self._gram, border, border[-1])
         self._sums = _with_column(self._sums, on_free, self._rows.group)
@@ -120,8 +128,8 @@ class Curvature:
     def _follow(self, y: Vector) -> None:
         rows, free, W = self._rows, self._free, self._span.products
         found, self._largest, added = _track(
-            W, y, rows.cap, rows.group, free, self._counts, self._changed, self._gram, self._sums,
-            self._largest,
+            W, self._ease, y, rows.cap, rows.group, free, self._counts, self._changed, self._gram,
+            self._sums, self._largest,
         )  # fmt: skip
         self._ledger.product(found * self._gram.size, found)
         if added:
@@ -130,9 +138,12 @@ class Curvature:
         step = max(1, _GATHER // len(W))
         for start in range(0, changed.size, step):
             part = changed[start : start + step]
-            block, signs = W.take(part, axis=1), np.where(free[part], 1.0, -1.0)
+            roots = np.sqrt(self._ease[part])
+            block, signs = W.take(part, axis=1) * roots, np.where(free[part], 1.0, -1.0)
             self._gram += (block if signs.min() > 0 else block * signs) @ block.T
-            self._sums += ((rows.group[part] == np.arange(rows.groups)[:, None]) * signs) @ block.T
+            self._sums += (
+                (rows.group[part] == np.arange(rows.groups)[:, None]) * signs * roots
+            ) @ block.T
 
     def hessian(self, y: Vector, temperature: float) -> Array:
         self._follow(y)
@@ -152,8 +163,9 @@ class Curvature:
         for member, total in enumerate(self._sums):
             rows = np.flatnonzero(self._free & (self._rows.group == member))
             for start in range(0, rows.size, step):
-                block = W.take(rows[start : start + step], axis=1).T - total / rows.size
-                stacked = np.vstack([block / temperature**0.5, root])
+                part = rows[start : start + step]
+                block = W.take(part, axis=1).T - total / self._counts[member]
+                stacked = np.vstack([block * np.sqrt(self._ease[part, None] / temperature), root])
                 root = np.asarray(np.linalg.qr(stacked, mode="r"))
             self._ledger.product(rows.size * len(W) ** 2, rows.size)
         return np.ascontiguousarray(root.T)

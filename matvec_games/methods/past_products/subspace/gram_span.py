@@ -48,7 +48,7 @@ class GramSpan(Span):
         if not is_new or self.size == self.capacity:
             return Gradient(x, known, length, new, None)
 
-        def extend() -> None:
+        def extend(_: Array | None) -> None:
             k = self._make_room()
             self._rest[k - 1], self._scales[k] = rest, 1 / new
             self._products[k] = scores / (new * self.unit)

@@ -8,15 +8,17 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...._types import Vector
+from ...._types import Array, Vector
 from ...._validation import require_integer
 from ....game import Candidate, Feature, Game
 from ...protocol import BaseMethod, Needs
 from ...soft.span import SharedSpan
+from .blocks import companions
 from .gram_span import GramSpan
+from .lengths import RowLengths
 from .mixture import Mixture
 from .model import Model
-from .span import Span
+from .span import Gradient, Span
 
 _LEAST_DIRECTIONS = 8
 _USUAL_DIRECTIONS, _MOST_DIRECTIONS = 512, 2048
@@ -25,11 +27,12 @@ _MIXED = 24  # recent y that the lower bound mixes
 # Tuned on text, images and transforms; the count of products changes slowly with each.
 _FIRST_TEMPERATURE = 0.003
 _FAST_COOLING, _SLOW_COOLING = 0.4, 0.9  # before and after the gap is within _CLOSE of the value
-_CLOSE = 0.8
-_BIAS_SHARE = 0.3
+_CLOSE, _BLOCK_COOLING = 0.8, 2  # the second is the power of the cooling, with blocks
+_BIAS_SHARE, _UNEVEN_BIAS_SHARE = 0.3, 0.15
 _OVERSHOOT, _WARMING = 2.2, 1.2
 _NEWTON_ACCURACY, _MOST_NEWTON_STEPS = 0.3, 30
 _ROUNDING = 1e-6  # a residual below this share of the gradient may be out of Newton's reach
+_FIRST_WEIGHING, _LAST_WEIGHING = 8, 128  # directions; the rows are weighed at each doubling
 _FIRST_POLISH_AT, _POLISH_STEPS = 8, 16
 
 
@@ -64,6 +67,7 @@ class Subspace(BaseMethod):
         if wanted is None:
             affordable = round((game.oracle.traits.cost or 0) ** (1 / 3))
             wanted = max(_USUAL_DIRECTIONS, min(affordable, _MOST_DIRECTIONS))
+            wanted = max(wanted, min(64 * game.oracle.traits.block, _MOST_DIRECTIONS // 2))
             wanted = max(wanted, min(n, d) + 32) if min(n, d) <= 1024 else wanted
         room = (self.memory - 8 * n * mixed) // (8 * n + 4 * d)
         return min(d, max(_LEAST_DIRECTIONS, min(wanted, room))), mixed
@@ -102,11 +106,19 @@ class _Run:
         # Its own bounds steer it, so that its queries do not depend on the tolerance.
         self.lower, self.upper = -1.0, 0.0
         self.polish_gain = 1 / _FIRST_POLISH_AT
+        self.width = (
+            1
+            if game.oracle.traits.is_gram
+            else max(1, min(game.oracle.traits.block, capacity // 8))
+        )
+        self.last_y = y
+        self.lengths, self.weigh_at, self.is_uneven = RowLengths(game), _FIRST_WEIGHING, False
 
     def steps(self) -> Iterator[Candidate]:
         game, span, model = self.game, self.span, self.model
         residual = 1.0
         while True:
+            self._weigh_rows()
             start = model.z
             for _ in range(_MOST_NEWTON_STEPS):
                 model.newton_step()
@@ -117,15 +129,16 @@ class _Run:
             upper = model.upper()
             self.upper = min(self.upper, upper)
             yield from self._finish(upper)
-            if span.size == span.capacity < game.shape[1]:
+            if span.size + self.width > span.capacity < game.shape[1]:
                 self._restart()
                 upper = model.upper()
             y = model.y
-            x, coordinates, length, rest, extend = span.take_gradient(y, model.inner, model.z)
+            (x, coordinates, length, rest, extend), others = self._gradients(y)
             yield Candidate(x, upper * self.unit + self.noise, y, -length * self.unit - self.noise)
             if extend:
-                extend()
-                model.extend()
+                size = span.size
+                extend(others)
+                model.extend(span.size - size)
                 coordinates = np.concatenate([coordinates, [rest]])
             best, best_length = self.mixture.add(y, coordinates, rest)
             if best_length < length:
@@ -137,6 +150,24 @@ class _Run:
                 model.recentre(best, 2 * model.temperature)
             residual = max(rest, 1e-9 * length)
 
+    def _gradients(self, y: Vector) -> tuple[Gradient, Array | None]:
+        """y's gradient and, where the call has room for them, others as rows."""
+        game, span, model = self.game, self.span, self.model
+        count = min(self.width, span.capacity - span.size) - 1
+        if count < 1:
+            return span.take_gradient(y, model.inner, model.z), None
+        queries = np.vstack([y, companions(game, span, model, self.last_y, count)])
+        answers, self.last_y = np.ascontiguousarray(game.rmatmat(queries.T).T), y
+        return span.take(answers[0], model.inner, model.z), answers[1:]
+
+    def _weigh_rows(self) -> None:
+        """Smooth each row in proportion to its squared length, as if all had length 1."""
+        if self.weigh_at <= min(self.span.size, _LAST_WEIGHING * self.width):
+            self.weigh_at = 2 * self.span.size
+            if (ease := self.lengths.ease(self.span.products)) is not None:
+                self.model.reweigh(ease)
+                self.is_uneven = True
+
     def _tighten(self, upper: float, length: float, best: Vector) -> None:
         """Once the smoothing, not the span, is what keeps the gap open, move and cool it.
 
@@ -145,8 +176,13 @@ class _Run:
         model, size = self.model, self.span.length(self.model.z)
         mean = self.game.ledger.dot(model.y, model.scores) / size if size else -length
         gap = self.upper - self.lower
-        if length + mean <= _BIAS_SHARE * (upper - mean) + 1e-15 * length:
+        bias = model.weighted_excess(mean) if size and self.is_uneven else upper - mean
+        if (
+            length + mean
+            <= (_UNEVEN_BIAS_SHARE if self.is_uneven else _BIAS_SHARE) * bias + 1e-15 * length
+        ):
             cooling = _SLOW_COOLING if gap < -_CLOSE * self.lower else _FAST_COOLING
+            cooling **= _BLOCK_COOLING if self.width > 1 else 1
             coldest = max(1e-3 * length**2, 1e-18 * (self.game.scale / self.unit) ** 2, 1e-30)
             model.recentre(best, max(cooling * model.temperature, coldest))
         elif length > _OVERSHOOT * -self.lower:

@@ -19,6 +19,7 @@ def _line_search(
     centre: Vector,
     scores: Vector,
     change: Vector,
+    ease: Vector,
     group: Array,
     cap: float,
     levels: Vector,
@@ -29,15 +30,15 @@ def _line_search(
 ) -> tuple[float, int, Vector, Vector]:
     """Find where the slope along a step nearly vanishes. Returns that, the passes, y and scores.
 
-    The response y at step t is the projection of centre + (scores + t * change) / temperature.
+    The response y at step t is the projection of centre + ease (scores + t change) / temperature.
     """
     old, y, point = y, y.copy(), np.empty(y.size)
-    base = centre + scores / temperature
+    base = centre + ease * scores / temperature
     step, low, high, passes = 1.0, 0.0, np.inf, 0
     for attempt in range(40):
         for i in range(y.size):
-            point[i] = base[i] + step / temperature * change[i]
-        passes += project(point, group, cap, levels, y) + 2
+            point[i] = base[i] + step / temperature * ease[i] * change[i]
+        passes += project(point, ease, group, cap, levels, y) + 2
         slope = first_slope + step * stiffness
         for i in range(y.size):
             slope += (y[i] - old[i]) * change[i]
@@ -46,12 +47,12 @@ def _line_search(
         low, high = (low, step) if slope > 0 else (step, high)
         curvature = 0.0
         for member in range(levels.size):
-            count, total, squares = 0, 0.0, 0.0
+            count, total, squares = 0.0, 0.0, 0.0
             for i in range(y.size):
-                free = (group[i] == member) & (y[i] > 0) & (y[i] < cap)
-                value = change[i] if free else 0.0
-                count, total, squares = count + free, total + value, squares + value * value
-            curvature += max(squares - total * total / max(count, 1), 0.0)
+                weight = ease[i] if (group[i] == member) & (y[i] > 0) & (y[i] < cap) else 0.0
+                value = weight * change[i]
+                count, total, squares = count + weight, total + value, squares + value * change[i]
+            curvature += max(squares - total * total / count, 0.0) if count else 0.0
         step -= slope / (stiffness + curvature / temperature)
         if not low < step < high:
             step = 2 * low if high == np.inf else (low + high) / 2
@@ -83,7 +84,7 @@ def _gradient_length(metric: Array, z: Vector, inner: Vector) -> float:
 class Model:
     """min over z of |x|^2 / 2 + max over y of (y . A x - temperature |y - centre|^2 / 2).
 
-    Here x = span.point(z).
+    Here x = span.point(z), and the square in y's term is divided, row by row, by `ease`.
     """
 
     def __init__(self, game: Game, span: Span, z: Vector, centre: Vector, temperature: float):
@@ -91,6 +92,7 @@ class Model:
         self._levels = np.zeros(game.rows.groups)
         self.centre, self.temperature = centre, temperature
         self.z: Vector = z
+        self.ease, self._log_ease = np.ones(game.rows.size), np.zeros(game.rows.size)
         self._longest: float = np.inf
         self.restart(z)
 
@@ -105,12 +107,17 @@ class Model:
         if 100 * norm(self.z) < self._longest:  # the scores still hold a longer z's rounding
             self.scores = self._ledger.apply(self._span.products.T, self.z)
             self._longest = norm(self.z)
-        point = self._ledger.add(centre, 1 / temperature, self.scores)
-        self.y = self._rows.project(point, self._ledger, self._levels)
+        point = self._ledger.add(
+            centre, 1 / temperature, self._ledger.multiply(self.ease, self.scores)
+        )
+        self.y = self._rows.project(point, self._ledger, self._levels, self.ease)
         self.inner = self._span.times(self.y)
 
-    def extend(self) -> None:
-        """Take in the span's newest direction."""
+    def extend(self, count: int) -> None:
+        """Take in the span's newest directions."""
+        if count > 1:
+            self.restart(np.pad(self.z, (0, count)))
+            return
         self._curvature.extend()
         self.z = np.concatenate([self.z, [0.0]])
         newest = self._ledger.dot(self._span.products[-1], self.y)
@@ -119,8 +126,14 @@ class Model:
     def restart(self, z: Vector) -> None:
         """Follow the span to its new coordinates."""
         self.z, self._longest = z, np.inf
-        self._curvature = Curvature(self._game, self._span)
+        self._curvature = Curvature(self._game, self._span, self.ease)
         self.recentre(self.centre, self.temperature)
+
+    def reweigh(self, ease: Vector) -> None:
+        """Change the rows' ease, but not its level on the rows that carry y."""
+        self.ease = ease * np.exp(self.y @ np.log(self.ease / ease))
+        self._log_ease, self._levels[:] = np.log(self.ease), 0
+        self.restart(self.z)
 
     def hessian(self) -> Array:
         return self._curvature.hessian(self.y, self.temperature)
@@ -138,7 +151,7 @@ class Model:
             return
         change = self._ledger.apply(self._span.products.T, direction)
         step, passes, self.y, self.scores = _line_search(
-            self.centre, self.scores, change, rows.group, rows.cap, self._levels,
+            self.centre, self.scores, change, self.ease, rows.group, rows.cap, self._levels,
             self.temperature, self.y, slope, stiffness,
         )  # fmt: skip
         self._ledger.reduction(rows.size, passes)
@@ -151,3 +164,19 @@ class Model:
         length = self._span.length(self.z)
         self._ledger.reduction(self.scores.size)
         return self._rows.support(self.scores) / length if length else np.inf
+
+    def weighted_excess(self, mean: float) -> float:
+        """As `upper() - mean`, but a row that is longer than those in use counts for less.
+
+        Such a row exceeds the mean by much even when x is nearly right, and cooling the smoothing
+        for its sake would starve the search of good directions.
+        """
+        excess = self.scores / self._span.length(self.z) - mean
+        if self._rows.groups > 1:  # each class has a level of its own
+            excess -= (np.bincount(self._rows.group, self.y * excess) / self._rows.mass)[
+                self._rows.group
+            ]
+        self._ledger.reduction(excess.size, 5)
+        return self._rows.support(
+            excess * np.minimum(self.ease / np.exp(self.y @ self._log_ease), 1)
+        )

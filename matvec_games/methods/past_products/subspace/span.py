@@ -1,6 +1,7 @@
 """The directions queried so far, and their products."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ _FIRST_ROOM = 128
 _SMALL = 30_000  # entries, below which looking for zeros takes longer than multiplying them
 _MOST_OVERLAP = 1e-3
 _EXHAUSTED = 1e-13
+_LEAST_NEW = 1e-4  # of a companion: float32 cannot find a smaller new part
 
 
 @kernel
@@ -100,8 +102,8 @@ class Gradient(NamedTuple):
     length: float
     rest: float
     """The length of its part outside the span."""
-    extend: Callable[[], None] | None
-    """Adds that part to the span, if it is more than rounding."""
+    extend: Callable[[Array | None], None] | None
+    """Adds that part to the span, with those of any other rows; None if it is only rounding."""
 
 
 class Span:
@@ -161,7 +163,7 @@ class Span:
     def take(self, g: Vector, inner: Vector, z: Vector) -> Gradient:
         coordinates, v, overlap, x = self.split(g * (1 / self.unit), inner, z)
         length, new = self._ledger.norm(g) / self.unit, self._ledger.norm(v)
-        extend = (lambda: self.extend(v, new, overlap)) if self.is_new(new, overlap) else None
+        extend = partial(self.extend, v, new, overlap) if self.is_new(new, overlap) else None
         return Gradient(x, coordinates, length, length * new, extend)
 
     def split(self, g: Vector, inner: Vector, z: Vector) -> tuple[Vector, Vector, Vector, Vector]:
@@ -192,12 +194,44 @@ class Span:
     def is_new(self, length: float, overlap: Vector) -> bool:
         return length > _EXHAUSTED and norm(overlap) < 0.1 * length
 
-    def extend(self, v: Vector, length: float, overlap: Vector) -> None:
-        """Add a direction that `split` returned, at the cost of one product."""
+    def extend(
+        self, v: Vector, length: float, overlap: Vector, others: Array | None = None
+    ) -> None:
+        """Add a direction that `split` returned, and the new parts of `others`, in one call."""
         k = self._make_room()
-        np.multiply(self._game.matvec(v), 1 / (length * self.unit), out=self._products[k])
         self._rest[k - 1], self._scales[k] = v, 1 / length
         self.size, self.metric = k + 1, bordered(self.metric, overlap / length, 1.0)
+        if others is None or not self._append(others):
+            np.multiply(self._game.matvec(v), 1 / (length * self.unit), out=self._products[k])
+            return
+        answers = self._game.matmat(self._rest[k - 1 : self.size - 1].T.astype(np.float64))
+        self._products[k : self.size] = answers.T * (self._scales[k : self.size, None] / self.unit)
+
+    def _append(self, others: Array) -> int:
+        """These only widen the search, so float32 finds them. Their metric is exact."""
+        k, lengths = self.size, np.linalg.norm(others, axis=1)
+        G = (others[lengths > 0] / lengths[lengths > 0, None]).astype(np.float32)
+        first, rest = self._first.astype(np.float32), self._rest[: k - 1]
+        squares = np.square(self._scales[1:k]).astype(np.float32)
+        for least in (_LEAST_NEW**2, 0.25):  # the second pass finds almost nothing to take away
+            G -= (G @ rest.T * squares) @ rest + np.outer(G @ first, first)
+            values, mixes = np.linalg.eigh((wide := G.astype(np.float64)) @ wide.T)
+            G = (mixes[:, values > least] / np.sqrt(values[values > least])).T.astype(
+                np.float32
+            ) @ G
+        for row in G:
+            self._make_room()
+            self._rest[self.size - 1], self._scales[self.size] = row, 1.0
+            self.size += 1
+        border = np.zeros((self.size, len(G)))
+        border[0] = G @ self._first
+        for start in range(0, first.size, _BLOCK):
+            part = self._rest[: self.size - 1, start : start + _BLOCK].astype(np.float64)
+            border[1:] += part @ part[k - 1 :].T
+        border *= self._scales[: self.size, None]
+        self.metric = np.block([[self.metric, border[:k]], [border.T]])
+        self._ledger.product(5 * others.size * self.size, first.size)
+        return len(G)
 
     def _make_room(self) -> int:
         if self.size == len(self._products):

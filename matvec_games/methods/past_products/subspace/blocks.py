@@ -1,0 +1,44 @@
+"""What else to ask in a call that takes several vectors for the price of one."""
+
+import numpy as np
+
+from ...._types import Array, Vector
+from ....game import Game
+from .model import Model
+from .span import Span
+
+_CURVED_SHARE = 0.5
+_WARMER = (4, 16, 64)  # times the temperature
+
+
+def companions(game: Game, span: Span, model: Model, last_y: Vector, count: int) -> Array:
+    """Changes in y, as rows, whose gradients the next steps are likely to need.
+
+    A few lead to the model's y under more smoothing. Some are y's responses to the newest
+    directions, as in a block Krylov method. The others are random parts of y's last change.
+    """
+    rows, y = game.rows, model.y
+    warmer = [_warmer(model, factor) - y for factor in _WARMER[: count // 3]]
+    count -= len(warmer)
+    ease = model.ease * ((y > 0) & (y < rows.cap))
+    responses = span.products[-min(span.size, int(_CURVED_SHARE * count) + 1) :] * ease
+    for members in rows.members:
+        if total := ease[members].sum():
+            responses[:, members] -= np.outer(
+                responses[:, members].sum(axis=1) / total, ease[members]
+            )
+    responses = responses[:count]
+    parts = count - len(responses)
+    change = y - last_y if (y != last_y).any() else y
+    splits = change * (game.rng.integers(max(parts, 1), size=y.size) == np.arange(parts)[:, None])
+    game.ledger.reduction(y.size, 3 * count)
+    queries = np.vstack([*warmer, responses, splits])
+    return np.asarray(queries[queries.any(axis=1)])
+
+
+def _warmer(model: Model, factor: float) -> Vector:
+    other = model.branch()
+    other.recentre(model.centre, factor * model.temperature)
+    for _ in range(2):
+        other.newton_step()
+    return other.y
