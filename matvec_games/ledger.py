@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ._compiled import dot, norm
-from ._types import Matrix, Vector
+from ._types import Array, Matrix, Vector
 
 T = TypeVar("T")
 
@@ -185,7 +185,7 @@ class Ledger:
         self.charge(a.size, 1)
         return a + factor * b
 
-    def multiply(self, factor: float | Vector, a: Vector) -> Vector:
+    def multiply(self, factor: float | Array, a: Vector) -> Vector:
         self.elementwise(a.size)
         return factor * a
 

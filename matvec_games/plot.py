@@ -10,6 +10,10 @@ from .run.result import Result
 _COLOURS = {
     "auto": "#000000",
     "subspace": "#d62728",
+    "read-out": "#c49c94",
+    "low-rank-prox": "#006d5b",
+    "regret-matching": "#b8860b",
+    "restarted-pdhg": "#7b4173",
     "coordinate": "#ff9896",
     "ball-fmm": "#1f77b4",
     "ball-svrg": "#17becf",
@@ -23,7 +27,7 @@ _COLOURS = {
     "variance-reduced": "#e377c2",
     "ball-stochastic": "#393b79",
 }
-_OTHERS = ("#006d5b", "#b8860b", "#7b4173", "#637939", "#ad494a", "#5254a3", "#e7ba52")
+_OTHERS = ("#637939", "#ad494a", "#5254a3", "#e7ba52")
 _AXES = {
     "matvecs": "products with A and its transpose",
     "seconds": "seconds",
@@ -49,8 +53,9 @@ def require_matplotlib() -> None:
 
 
 def plot_history(results: Any, against: str = "matvecs", *, ax: Any = None) -> Any:
-    """Draw the proved gap against a counter or "seconds", log-log, and return the axes.
+    """Draw the gap against a counter or "seconds", log-log, and return the axes.
 
+    A line follows a method's own claims. Dots mark the gaps that real products have proved.
     `results` is a result, several, a mapping from labels to results, or a race.
     """
     require_choice("against", against, _AXES)
@@ -62,13 +67,15 @@ def plot_history(results: Any, against: str = "matvecs", *, ax: Any = None) -> A
         ax = plt.figure(layout="constrained").add_subplot()
     lines = []
     for label, result in labelled:
-        points = [(getattr(entry, against), entry.gap) for entry in result.history]
-        shown = [(x, gap) for x, gap in points if x > 0 and 0 < gap < float("inf")]
-        xs, gaps = [x for x, _ in shown], [gap for _, gap in shown]
-        lines += ax.plot(xs, gaps, color=colour(label), marker="o", markevery=[-1] if xs else None)
+        shown = [e for e in result.history if getattr(e, against) > 0 and 0 < e.gap < float("inf")]
+        xs, gaps = [getattr(entry, against) for entry in shown], [entry.gap for entry in shown]
+        proved = [i for i, entry in enumerate(shown) if entry.proved]
+        lines += ax.plot(
+            xs, gaps, color=colour(label), marker="o", markersize=3.5, markevery=proved
+        )
     if any(len(line.get_xdata()) for line in lines):
         ax.set(xscale="log", yscale="log")
-    ax.set(xlabel=_AXES[against], ylabel="proved gap")
+    ax.set(xlabel=_AXES[against], ylabel="gap (line: claimed; dots: proved)")
     ax.grid(alpha=0.3)
     ax.legend(lines, [label.replace("$", r"\$") for label, _ in labelled])  # labels are not TeX
     return ax

@@ -24,6 +24,8 @@ ON_PRODUCTS = [
     "mirror-descent",
     "dual-momentum",
     "restarted-fista",
+    "restarted-pdhg",
+    "low-rank-prox",
 ]
 ON_ROWS = ["coordinate", "sublinear-perceptron", "variance-reduced", "ball-stochastic"]
 ALL_METHODS = ["auto", *ON_PRODUCTS, *ON_ROWS]

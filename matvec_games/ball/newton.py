@@ -22,6 +22,15 @@ class BallAnswer(NamedTuple):
     """The one asked for, plus the small ball's multiplier."""
 
 
+def is_accurate(
+    point: SoftmaxPoint, step: Vector, regularisation: float, multipliers: Point, accuracy: float
+) -> bool:
+    """The optimality condition, for a step from the centre to this point."""
+    ledger, force = point.smoothing.ledger, regularisation + multipliers[1]
+    residual = ledger.add(ledger.add(point.gradient, force, step), multipliers[0], point.x)
+    return ledger.norm(residual) <= accuracy * force * ledger.norm(step)
+
+
 class BallNewton:
     """Minimises h + regularisation |x - centre|^2 / 2 within `radius` of the centre and |x| <= 1.
 
@@ -52,10 +61,7 @@ class BallNewton:
             if moved is None:
                 break
             point, step = moved
-            unit, small = self._multipliers
-            force = regularisation + small
-            residual = ledger.add(ledger.add(point.gradient, force, step), unit, point.x)
-            if ledger.norm(residual) <= self.accuracy * force * ledger.norm(step):
+            if is_accurate(point, step, regularisation, self._multipliers, self.accuracy):
                 break
             linear = ledger.add(point.gradient, -1, quadratic.hessian(step))
         return BallAnswer(point, regularisation + self._multipliers[1])

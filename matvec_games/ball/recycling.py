@@ -6,18 +6,10 @@ from .._types import Array, LinearMap, Vector
 from ..ledger import Ledger
 from ..linalg import LinearSolver
 from .polygon import Point
-from .two_ball import TwoBallStep, two_ball_quadratic
+from .two_ball import Diagonal, TwoBallStep, two_ball_quadratic
 
 _MOST_SOLVES = 30
 _MULTIPLIER_TOLERANCE = 1e-3
-
-
-class _Diagonal:
-    def __init__(self, values: Vector, ledger: Ledger) -> None:
-        self._values, self._ledger = values, ledger
-
-    def solve(self, b: Vector, shift: float, tolerance: float) -> Vector:
-        return self._ledger.multiply(1 / (self._values + shift), b)
 
 
 class RecycledQuadratic:
@@ -85,17 +77,18 @@ class RecycledQuadratic:
         ledger, size = self._ledger, len(self._basis)
         values, rotation = np.linalg.eigh(self._basis @ self._images.T)
         ledger.product(size * self._basis.size, gradient.size)
-        ledger.factorisation(size)
+        ledger.eigendecomposition(size)
+        ledger.elementwise(size, 2)
         # Away from the sphere the unit ball is slack, as it is around the origin.
         centre = ledger.apply(self._basis, self._centre) * self._may_touch_sphere
         step, multipliers = two_ball_quadratic(
-            _Diagonal(np.maximum(values, 0), ledger),
-            ledger.apply(self._basis, gradient) @ rotation,
-            centre @ rotation,
+            Diagonal(np.maximum(values, 0), ledger),
+            ledger.apply(rotation.T, ledger.apply(self._basis, gradient)),
+            ledger.apply(rotation.T, centre),
             self._radius,
             regularisation,
             tolerance=_MULTIPLIER_TOLERANCE,
             guess=guess,
             ledger=ledger,
         )
-        return TwoBallStep(ledger.apply(self._basis.T, rotation @ step), multipliers)
+        return TwoBallStep(ledger.apply(self._basis.T, ledger.apply(rotation, step)), multipliers)

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from .._types import Array, Matrix, Vector
 from ..game import SoftmaxPoint
@@ -54,7 +55,36 @@ class SampleReuse:
         if core == "svrg":
             self._core = partial(SVRGCore, rng=rng, ledger=self.ledger, pause=pause)
         self.AT: Matrix = None
-        self._note = note
+        self._note, self._has_grown = note, False
+
+    @property
+    def price(self) -> int:
+        """The products that the next chain would spend on A @ T."""
+        return max(
+            0, min(self.size, self.A.shape[1]) - (0 if self.AT is None else self.AT.shape[1])
+        )
+
+    def grow(self, size: int) -> None:
+        """Ask for larger sketches. The columns of A @ T that have been paid for are kept."""
+        self.size = max(self.size, size)
+        self._has_grown = self.price > 0
+
+    def _draw(self) -> None:
+        ledger, d, old = self.ledger, self.A.shape[1], self.AT
+        ledger.events["sketches T"] += old is None
+        if self.size >= d and self._note:
+            self._note(f"a sketch would not shrink d = {d}, so T is the identity")
+        if old is None or self.size >= d:
+            self.AT = self.A.matmat(self._embedding(self.size, d).T)
+            return
+        # Two embeddings side by side are one, if each is weighed by its share of the columns.
+        parts = [old, self.A.matmat(self._embedding(self.price, d).T)]
+        parts = [part * math.sqrt(part.shape[1] / self.size) for part in parts]
+        if all(map(sp.issparse, parts)):
+            self.AT = sp.hstack(parts, format="csr")
+        else:
+            self.AT = np.hstack([part.toarray() if sp.issparse(part) else part for part in parts])
+        ledger.elementwise(self.AT.size)
 
     def __call__(self, centre: SoftmaxPoint) -> LinearSolver:
         if not self.reuse:
@@ -63,13 +93,11 @@ class SampleReuse:
 
     def chain(self, centre: SoftmaxPoint) -> LinearSolver:
         """Draw S, and T if there is none, and assemble the paper's chain."""
-        ledger, (n, d) = self.ledger, self.A.shape
+        ledger, n = self.ledger, self.A.shape[0]
         with ledger.stage("sketching"):
-            if self.AT is None:
-                ledger.events["sketches T"] += 1
-                if self.size >= d and self._note:
-                    self._note(f"a sketch would not shrink d = {d}, so T is the identity")
-                self.AT = self.A.matmat(self._embedding(self.size, d).T)
+            if self.AT is None or self._has_grown:
+                self._draw()
+                self._has_grown = False
             S = self._embedding(self.size, n)
             C = sketch_twice(S, centre.row_scale, self.AT, ledger)
         B = LeftProduct(centre.row_scale, centre.smoothing.A, ledger)
@@ -105,7 +133,8 @@ class _CentreSolver:
                 break
             except NotConverging as failure:
                 if not sketches.discard(failure.stage):
-                    return b / shift  # rounding is to blame; this is still a descent direction
+                    # Rounding is to blame, and this is still a descent direction.
+                    return sketches.ledger.multiply(1 / shift, b)
                 self._chain = None
         if sketches.noise:  # Lemma 6.1
             x = sketches.ledger.add(x, sketches.noise, sketches.rng.uniform(-1, 1, x.size))

@@ -18,6 +18,17 @@ class TwoBallStep(NamedTuple):
     """For the unit ball and the small ball: twice the paper's, as they enter the shift."""
 
 
+class Diagonal:
+    """A solver for a diagonal matrix, or for a multiple of the identity."""
+
+    def __init__(self, values: Vector | float, ledger: Ledger) -> None:
+        self._values, self._ledger = values, ledger
+
+    def solve(self, b: Vector, shift: float, tolerance: float) -> Vector:
+        self._ledger.elementwise(b.size, 1 if isinstance(self._values, float) else 2)
+        return b / (self._values + shift)
+
+
 def two_ball_quadratic(
     solver: LinearSolver,
     gradient: Vector,
@@ -44,7 +55,9 @@ def two_ball_quadratic(
     accuracy = tolerance / 10
     for attempt in range(1, _MOST_STEPS):
         shift = regularisation + point[0] + point[1]
-        step = -solver.solve(ledger.add(gradient, point[0], centre), shift, accuracy)
+        step = ledger.multiply(
+            -1.0, solver.solve(ledger.add(gradient, point[0], centre), shift, accuracy)
+        )
         squared, along = ledger.dot(step, step), ledger.dot(centre, step)
         length = math.sqrt(squared)
         # The dual gradient; the first is |centre + step|^2 - 1 without its cancellation.

@@ -59,10 +59,13 @@ def solver_options(arguments: argparse.Namespace) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in names} | {"progress": sys.stderr.isatty()}
 
 
-def load(arguments: argparse.Namespace, **wanted: Any) -> Dataset:
-    """Read the command's file by its flags. `wanted` holds defaults for the `Request`."""
+def request_from(arguments: argparse.Namespace, **wanted: Any) -> Request:
+    """How the flags say to read the command's file. `wanted` holds the defaults."""
     flags = ("format", "encoding", "header", "decimal", "transpose", "index_base", "label_column")
     given = {name: getattr(arguments, name, None) for name in flags}
     wanted |= {name: value for name, value in given.items() if value is not None}
-    request = Request(arguments.file, ignore_columns=tuple(arguments.ignore_columns), **wanted)
-    return read_dataset(request, getattr(arguments, "labels", None))
+    return Request(arguments.file, ignore_columns=tuple(arguments.ignore_columns), **wanted)
+
+
+def load(arguments: argparse.Namespace, **wanted: Any) -> Dataset:
+    return read_dataset(request_from(arguments, **wanted), getattr(arguments, "labels", None))

@@ -10,26 +10,43 @@ from typing import Any
 
 import numpy as np
 
+from ..io.payoffs import Names, read_payoffs
 from ..io.writing import atomic_file, save_pair
 from ..oracles import OracleError
 from ..plot import plot_history, require_matplotlib
 from ..run.result import Result
-from ..solve import solve
-from .arguments import add_command, add_file_flags, add_solver_flags, load, solver_options
+from ..solve import solve, solve_zero_sum
+from .arguments import (
+    add_command,
+    add_file_flags,
+    add_solver_flags,
+    load,
+    request_from,
+    solver_options,
+)
 from .output import Exit, print_json, require_writable, tell
+from .strategies import print_strategies, strategies_of
 
 _EXAMPLES = """\
   matvec-games solve game.mtx --rtol 1e-6 --save pair.npz
+  matvec-games solve payoffs.csv --zero-sum
   matvec-games solve --operator my_module:A --checkpoint run.ckpt --plot gap.png"""
 _PLOT_FORMATS = ("png", "pdf", "svg")
 
 
 def register(commands: Any) -> None:
-    parser = add_command(commands, "solve", "solve min over |x| <= 1 of max(A x)", _EXAMPLES)
+    parser = add_command(
+        commands, "solve", "solve min over |x| <= 1 of max(A x), or a zero-sum game", _EXAMPLES
+    )
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("file", nargs="?", metavar="FILE", help="the matrix A")
     source.add_argument(
         "--operator", metavar="MODULE:NAME", help="import A, or a function that returns it"
+    )
+    parser.add_argument(
+        "--zero-sum",
+        action="store_true",
+        help="A holds the row player's payoffs; find both mixed strategies",
     )
     parser.add_argument("--save", metavar="FILE.npz", help="write x, y, lower and upper")
     parser.add_argument("--plot", metavar="FILE.png", help="draw the history (png, pdf or svg)")
@@ -46,8 +63,9 @@ def run(arguments: argparse.Namespace) -> Exit:
             raise ValueError(f"--plot must end in one of {', '.join(_PLOT_FORMATS)}")
     try:
         with redirect_stdout(sys.stderr):  # an operator's own printing must not spoil the result
-            A = _import(arguments.operator) if arguments.operator else _matrix(arguments)
-            result = solve(A, arguments.eps, **solver_options(arguments))
+            A, names = _source(arguments)
+            entry = solve_zero_sum if arguments.zero_sum else solve
+            result = entry(A, arguments.eps, **solver_options(arguments))
         code = Exit.of(result.status)
     except (KeyboardInterrupt, OracleError) as error:
         result = getattr(error, "result", None)  # type: ignore[assignment]
@@ -58,15 +76,19 @@ def run(arguments: argparse.Namespace) -> Exit:
     try:
         _save(arguments, result)
     finally:
-        _print(arguments, result)
+        _print(arguments, result, names)
     return code
 
 
-def _matrix(arguments: argparse.Namespace) -> Any:
+def _source(arguments: argparse.Namespace) -> tuple[Any, Names]:
+    if arguments.operator:
+        return _import(arguments.operator), Names()
+    if arguments.zero_sum:
+        return read_payoffs(request_from(arguments))
     dataset = load(arguments)
     if dataset.labels:
         tell("the file's labels are ignored; `fit` separates labelled data")
-    return dataset.X
+    return dataset.X, Names()
 
 
 def _import(reference: str) -> Any:
@@ -98,12 +120,15 @@ def _save(arguments: argparse.Namespace, result: Result) -> None:
             figure.savefig(file, format=_suffix(arguments.plot), dpi=150)
 
 
-def _print(arguments: argparse.Namespace, result: Result) -> None:
+def _print(arguments: argparse.Namespace, result: Result, names: Names) -> None:
+    strategies = strategies_of(result, names) if arguments.zero_sum else {}
     if not arguments.json:
         print(result)
+        if strategies:
+            print_strategies(strategies)
         return
     fields = ("status", "message", "method", "lower", "upper", "gap", "seconds")
-    report = {name: getattr(result, name) for name in fields}
+    report = {name: getattr(result, name) for name in fields} | strategies
     print_json(
         report | {"shape": [result.y.size, result.x.size], "counts": result.counts.as_dict()}
     )

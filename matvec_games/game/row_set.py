@@ -120,7 +120,7 @@ class RowSet(Domain):
     def softmax(self, logits: Vector, ledger: Ledger) -> tuple[Vector, Vector]:
         """The y nearest to exp(logits) in relative entropy, and its logarithm."""
         ledger.reduction(self.size, 2)
-        ledger.elementwise(self.size, 3)
+        ledger.elementwise(self.size, 5)  # shift, floor, exponential, and both rescalings
         if self.groups == 1:
             return self._softmax(logits, ledger)
         y, logs = np.empty(self.size), np.empty(self.size)

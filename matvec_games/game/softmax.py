@@ -45,6 +45,7 @@ class SoftmaxPoint:
         logits = self._ledger.multiply(1 / smoothing.temperature, scores)
         self.p, logs = self._rows.softmax(logits, self._ledger)
         self.value = 0.0
+        self._ledger.reductions(scores.size, scores.size)
         for members in self._rows.members:
             excess = smoothing.temperature * (logs[members].max() - np.log(self._rows.mass))
             self.value += self._rows.mass * float(scores[members].max() - excess)
@@ -53,7 +54,8 @@ class SoftmaxPoint:
     def _group_weights(self) -> list[Vector]:
         if self._rows.groups == 1:
             return [self.p]
-        return [self.p * (self._rows.group == member) for member in range(self._rows.groups)]
+        groups = range(self._rows.groups)
+        return [self._ledger.multiply(self._rows.group == member, self.p) for member in groups]
 
     @cached_property
     def _group_gradients(self) -> list[Vector]:
@@ -65,11 +67,11 @@ class SoftmaxPoint:
     def gradient(self) -> Vector:
         """A.T @ p, for one product (two with an intercept)."""
         first, *others = self._group_gradients
-        return sum(others, first)
+        return self._ledger.add(first, 1, others[0]) if others else first
 
     @cached_property
     def row_scale(self) -> Vector:
-        self._ledger.elementwise(self.p.size)
+        self._ledger.elementwise(self.p.size, 2)
         return np.sqrt(self.p / self.smoothing.temperature)
 
     @property

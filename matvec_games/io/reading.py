@@ -98,10 +98,8 @@ def read_dataset(request: Request, labels_path: str | None = None) -> Dataset:
 
 def _read_file(request: Request) -> Dataset:
     path = request.path
-    if os.path.isfile(path):
-        with open(path, "rb") as file:
-            if file.read(len(NPY_MAGIC)) == NPY_MAGIC:
-                return _from_matrix(request, read_npy(path, None))
+    if _is_npy(path):
+        return _from_matrix(request, read_npy(path, None))
     data = read_bytes(path)
     if data.startswith(NPY_MAGIC):
         return _from_matrix(request, read_npy(path, data))
@@ -125,6 +123,24 @@ def _read_file(request: Request) -> Dataset:
         return _from_matrix(request, read_table(plain, text).X)
     is_open = request.labelled is None and request.width is None
     return read_table(replace(request, labelled=True) if is_open else request, text)
+
+
+def table_text(request: Request) -> str | None:
+    """The file's text, if it is a delimited table."""
+    if _is_npy(request.path) or (data := read_bytes(request.path)).startswith(
+        (NPY_MAGIC, ZIP_MAGIC)
+    ):
+        return None
+    text = decode(request.path, data, request.encoding)
+    return text if (request.format or _text_format(request.path, text)) == "csv" else None
+
+
+def _is_npy(path: str) -> bool:
+    """Such a file is mapped instead of read. A pipe must not be peeked at."""
+    if not os.path.isfile(path):
+        return False
+    with open(path, "rb") as file:
+        return file.read(len(NPY_MAGIC)) == NPY_MAGIC
 
 
 def _text_format(path: str, text: str) -> str:

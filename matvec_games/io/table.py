@@ -35,17 +35,12 @@ def read_table(request: Request, text: str) -> Dataset:
             label = None if label_at is None else cells.pop(label_at).strip()
             yield line, cells, label
 
-    decimal = request.decimal or "."
-    if request.decimal is None and (delimiter != "," or '"' in text):
-        found, unclear = decimal_mark((line, cell) for line, cells, _ in rows() for cell in cells)
-        if unclear and "," in unclear[1] and delimiter != ";":
-            problem = f"{unclear[1]!r} may have a decimal or a thousands comma; pass --decimal"
-            raise FileError(path, problem, unclear[0])
-        decimal = found or ("," if unclear and "," in unclear[1] else ".")
+    every_cell = ((line, cell) for line, cells, _ in rows() for cell in cells)
+    decimal = find_decimal(request, text, delimiter, every_cell)
     names = [name for i, name in enumerate(layout.names or []) if i != label_at]
     values, labels, spellings, line = array("d"), [], Spellings(path), 0
     for line, cells, label in rows():
-        values.extend(_numbers(request, line, cells, decimal, names))
+        values.extend(numbers_of(request, line, cells, decimal, names))
         if label is not None:
             labels.append(spellings.add(label, line))
     if not values:
@@ -56,6 +51,18 @@ def read_table(request: Request, text: str) -> Dataset:
     ignored = ignored if layout.names else ignored._replace(names=())
     position = -1 if label_at is None else label_at
     return Dataset(X, labels or None, names, position, label_lines=spellings.lines, ignored=ignored)
+
+
+def find_decimal(
+    request: Request, text: str, delimiter: str, cells: Iterator[tuple[int, str]]
+) -> str:
+    if request.decimal is not None or (delimiter == "," and '"' not in text):
+        return request.decimal or "."
+    found, unclear = decimal_mark(cells)
+    if unclear and "," in unclear[1] and delimiter != ";":
+        problem = f"{unclear[1]!r} may have a decimal or a thousands comma; pass --decimal"
+        raise FileError(request.path, problem, unclear[0])
+    return found or ("," if unclear and "," in unclear[1] else ".")
 
 
 def _data_rows(path: str, rows: Iterator[Row], layout: Layout) -> Iterator[Row]:
@@ -71,7 +78,7 @@ def _data_rows(path: str, rows: Iterator[Row], layout: Layout) -> Iterator[Row]:
         yield line, cells[skipped:width]
 
 
-def _numbers(
+def numbers_of(
     request: Request, line: int, cells: list[str], decimal: str, names: list[str]
 ) -> list[float]:
     path, joined = request.path, "".join(cells)

@@ -12,6 +12,8 @@ from ..ledger import Ledger, tree_depth
 from .protocol import NotConverging, Residuals
 from .triangular import cholesky_solve
 
+_SAMPLE_PASSES = 5  # over the iterate: an inner product, three for the step, and one for the total
+
 
 @dataclass
 class DenseCore:
@@ -32,6 +34,7 @@ class DenseCore:
             if self._factor is None or abs(shift / self._factor[0] - 1) > tolerance:
                 shifted = self._gram.copy()
                 shifted.flat[:: size + 1] += shift
+                ledger.elementwise(size)
                 self._factor = shift, np.linalg.cholesky(shifted)
                 ledger.factorisation(size)
             ledger.charge(size * (size + 1), 2 * tree_depth(size))
@@ -81,7 +84,8 @@ class SVRGCore:
     def __post_init__(self) -> None:
         self.C = np.ascontiguousarray(self.C, dtype=np.float64)
         with self.ledger.stage("core"):
-            self.ledger.product(self.C.size, self.C.size)
+            self.ledger.product(self.C.size, self.C.shape[1])
+            self.ledger.reduction(len(self.C), 2)
         squares = np.einsum("ij,ij->i", self.C, self.C)
         self._cumulative = np.cumsum(squares)
         self._weights = self._cumulative[-1] / np.where(squares > 0, squares, np.inf)
@@ -107,12 +111,14 @@ class SVRGCore:
         """The mean move from the anchor over the second half of the samples."""
         move, total = np.zeros(residual.size), np.zeros(residual.size)
         most, half = slice_steps(residual.size), length // 2
+        search = tree_depth(len(self.C))
         for done in range(0, length, most):
             count = min(most, length - done)
             samples = self._cumulative.searchsorted(self._cumulative[-1] * self.rng.random(count))
             _steps(self.C, self._weights, samples, residual, shift, step, half - done, move, total)
-            self.ledger.charge(4 * residual.size * count, count)
+            self.ledger.charge(count * search, search)  # the samples are drawn side by side
+            self.ledger.charge(_SAMPLE_PASSES * move.size * count, count * tree_depth(move.size))
             self.ledger.events["SVRG samples"] += count
             if self.pause:
                 self.pause()
-        return total / (length - half)
+        return self.ledger.multiply(1 / (length - half), total)

@@ -30,6 +30,6 @@ def sparse_embedding(
     draws = (rng.random((columns, bands)) * (2 * np.diff(edges))).astype(np.int64)
     signs = (1 - 2 * (draws & 1)) / np.sqrt(bands)
     if ledger:
-        ledger.elementwise(draws.size)
+        ledger.elementwise(draws.size, 3)
     parts = (signs.ravel(), (edges[:-1] + (draws >> 1)).ravel(), bands * np.arange(columns + 1))
     return sp.csc_array(parts, shape=(size, columns))

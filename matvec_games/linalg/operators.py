@@ -42,7 +42,7 @@ class _Window:
         rest = ledger.add(query, -1, ledger.apply(Q.T, weights))
         again = ledger.apply(Q, rest)  # once is not enough after cancellation
         rest = ledger.add(rest, -1, ledger.apply(Q.T, again))
-        return ledger.apply(self.answers[: self.size].T, weights + again), rest
+        return ledger.apply(self.answers[: self.size].T, ledger.add(weights, 1, again)), rest
 
     def keep(self, unit_query: Vector, answer: Array) -> None:
         if self.size < len(self.queries):
@@ -65,7 +65,7 @@ class Recalling:
         """Forget everything but this one product."""
         self._forward.size = self._adjoint.size = 0
         if (length := self._ledger.norm(x)) > 0:
-            self._forward.keep(x / length, Ax / length)
+            self._forward.keep(*(self._ledger.multiply(1 / length, v) for v in (x, Ax)))
 
     def matvec(self, x: Vector) -> Vector:
         return self._product(self._forward, x, adjoint=False)

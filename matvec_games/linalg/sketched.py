@@ -36,7 +36,7 @@ def _top_eigenvalue(C: Array, ledger: Ledger) -> float:
     for _ in range(_POWER_STEPS):
         if not (length := ledger.norm(v)):
             break
-        v = ledger.apply(C.T, ledger.apply(C, v / length))
+        v = ledger.apply(C.T, ledger.apply(C, ledger.multiply(1 / length, v)))
         value = ledger.norm(v)
     return value
 

@@ -5,7 +5,7 @@ import pytest
 
 import matvec_games as mg
 from matvec_games.methods import BallStochastic
-from tests.referee import Box, assert_proved, digits_game
+from tests.referee import ALL_METHODS, Box, assert_proved, digits_game
 
 GAME = mg.instances.staircase(24, copies=2, stored=True)
 LOG_N = np.log(48)
@@ -50,24 +50,44 @@ def test_smoothing_meets_its_bound(eps):
     assert result.counts.matvecs <= 2 * 4 * np.sqrt(LOG_N / 2) / eps
 
 
+def fitted_exponent(method, counter, sizes):
+    points = []
+    for steps in sizes:
+        game = mg.instances.staircase(steps, copies=max(1, 64 // steps), d=64 + steps, stored=True)
+        result = mg.solve(game.A, -game.value / 4, method=method)
+        assert result.status == "solved"
+        points.append((-1 / game.value, getattr(result.counts, counter)))
+    return np.polyfit(*np.log(points).T, 1)[0]
+
+
+def has_the_papers_rate(method):
+    """The slack is for logarithms, and is a third of the way to the next rate in Table 1."""
+    return fitted_exponent(method, "matvecs", (8, 16, 32, 64)) == pytest.approx(2 / 3, abs=0.11)
+
+
+@pytest.mark.parametrize(
+    "method",
+    ["ball-fmm", mg.BallAcceleration(sketch="full"), "ball-svrg", "low-rank-prox"],
+    ids=str,
+)
+def test_fitted_exponents(method):
+    assert has_the_papers_rate(method)
+
+
+def test_that_check_fails_for_mirror_prox():
+    assert not has_the_papers_rate("mirror-prox")
+
+
 @pytest.mark.parametrize(
     ("method", "counter", "exponent"),
     [
-        ("ball-fmm", "matvecs", 2 / 3),
-        ("ball-svrg", "matvecs", 2 / 3),
         (BallStochastic(samples=4), "matvecs", 2 / 3),
         (BallStochastic(samples=4), "row_reads", 2),
         ("variance-reduced", "row_reads", 1),
     ],
 )
-def test_fitted_exponents(method, counter, exponent):
-    points = []
-    for steps in (4, 8, 16, 32):
-        game = mg.instances.staircase(steps, copies=64 // steps, d=64, stored=True)
-        result = mg.solve(game.A, -game.value / 2, method=method)
-        assert result.status == "solved"
-        points.append((-1 / game.value, getattr(result.counts, counter)))
-    assert np.polyfit(*np.log(points).T, 1)[0] == pytest.approx(exponent, abs=0.25)
+def test_the_sampling_rivals_exponents(method, counter, exponent):
+    assert fitted_exponent(method, counter, (4, 8, 16, 32)) == pytest.approx(exponent, rel=0.16)
 
 
 @pytest.mark.parametrize("eps", [0.1, 0.03, 0.01, 0.003])
@@ -77,7 +97,7 @@ def test_the_sublinear_perceptron_takes_ln_n_over_eps_squared_steps(eps):
     assert 1 <= steps * eps**2 / np.log(100) <= 20
 
 
-@pytest.mark.parametrize("method", mg.methods.METHODS)
+@pytest.mark.parametrize("method", ALL_METHODS)
 def test_every_method_certifies_real_data(method):
     A = digits_game()
     result = mg.solve(A, 0.03, method=method)

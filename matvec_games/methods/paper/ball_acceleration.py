@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from ..._validation import require_choice, require_integer, require_positive
 from ...ball import BallNewton, BallParameters, SampleReuse, leading_terms
+from ...ball.acceleration import BallOracle
+from ...ball.frugal import FrugalBall, PlainCG
 from ...ball.newton import SolverFactory
 from ...game import Candidate, Feature, Game
 from ...game.unit_game import UnitGame
@@ -32,6 +34,10 @@ class BallAcceleration(BaseMethod):
         accuracy: Of the ball oracle, between 0 and 1.
         linear_solver: In place of the sketches: takes a centre's `SoftmaxPoint`, and returns a
             `LinearSolver` for its Hessian.
+        sketch: "full" is the theorem's algorithm, and "none" puts plain CG in the sketched
+            solver's place. "adaptive" tries gradient steps and CG first, and draws the sketch once
+            they have cost as much as it would. The default is "adaptive", or "full" if `core` or
+            another setting of the sketches is not at its default.
     """
 
     needs: ClassVar[Needs] = Needs(takes=frozenset({Feature.intercept}))
@@ -43,8 +49,11 @@ class BallAcceleration(BaseMethod):
     noise: float = 0.0
     accuracy: float = 0.9
     linear_solver: SolverFactory | None = None
+    sketch: str | None = None
 
     def __post_init__(self) -> None:
+        if self.sketch is not None:
+            require_choice("sketch", self.sketch, ("adaptive", "full", "none"))
         require_choice("core", self.core, ("fmm", "svrg"))
         require_choice("iteration", self.iteration, ("cg", "richardson"))
         require_positive("sketch_factor", self.sketch_factor)
@@ -64,21 +73,28 @@ class BallAcceleration(BaseMethod):
         A, (n, d) = UnitGame(game), game.shape
         nnz = max((game.oracle.traits.cost or 0) - n - d, 0)
 
-        def oracle_for(eps: float, parameters: BallParameters) -> BallNewton:
+        is_plain = replace(self, accuracy=BallAcceleration.accuracy) == BallAcceleration()
+        sketch = self.sketch or ("adaptive" if is_plain else "full")
+        sketches = SampleReuse(
+            A,
+            0,
+            game.rng,
+            core=self.core,
+            iteration=self.iteration,
+            reuse=self.reuse_sketch,
+            noise=self.noise,
+            per_column=self.per_column,
+            ledger=game.ledger,
+            note=game.note,
+            pause=game.oracle.check_time,
+        )
+
+        def oracle_for(eps: float, parameters: BallParameters) -> BallOracle:
             game.state.report.cite(leading_terms(n, d, nnz, eps, self.core))
-            solver_at = self.linear_solver or SampleReuse(
-                A,
-                math.ceil(self.sketch_factor * max(parameters.effective_dimension, 4)),
-                game.rng,
-                core=self.core,
-                iteration=self.iteration,
-                reuse=self.reuse_sketch,
-                noise=self.noise,
-                per_column=self.per_column,
-                ledger=game.ledger,
-                note=game.note,
-                pause=game.oracle.check_time,
-            )
+            sketches.grow(math.ceil(self.sketch_factor * max(parameters.effective_dimension, 4)))
+            if sketch == "adaptive" and not self.linear_solver:
+                return FrugalBall(sketches, parameters.radius, self.accuracy)
+            solver_at = self.linear_solver or (sketches if sketch == "full" else PlainCG)
             return BallNewton(solver_at, parameters.radius, self.accuracy)
 
         return ball_stages(A, oracle_for)

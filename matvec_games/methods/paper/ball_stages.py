@@ -8,7 +8,7 @@ from ...game import Candidate, Softmax
 from ...game.unit_game import UnitGame
 from ...linalg.operators import Recalling
 from .._averages import Average, ShortestMixture
-from .stages import accuracies, first_pair
+from .stages import accuracies, first_pair, is_over
 
 
 def ball_stages(
@@ -18,7 +18,12 @@ def ball_stages(
     yield from first_pair(A)
     recalling, shortest = Recalling(A, ledger), ShortestMixture(ledger)
     x, scores = game.start_x, A.matvec(game.start_x)
+    last_eps = None
     for eps in accuracies(A):
+        # Only x's direction matters, and shrinking it with the temperature leaves y as it was.
+        # From there x grows as it does from 0; from the sphere, the small balls only crawl.
+        shrink, last_eps = min(1.0, eps / (last_eps or eps)), eps
+        x, scores = ledger.multiply(shrink, x), ledger.multiply(shrink, scores)
         parameters = BallParameters.for_accuracy(eps, game.rows.entropy_range)
         smoothing = Softmax(recalling, parameters.temperature, game.rows, ledger)
         recalling.reset(x, scores)
@@ -30,8 +35,5 @@ def ball_stages(
                 shortest.add(*average.add(point.p, point.gradient, weight=step.weight))
                 candidate = A.candidate(x, scores, *shortest.add(point.p, point.gradient))
             yield candidate
-            if game.upper - game.lower <= eps * A.unit:
+            if is_over(A, eps):
                 break
-        if game.rows.support(scores) < 0:  # then the longest x on its ray is the best
-            length = ledger.norm(x)
-            x, scores = x / length, scores / length

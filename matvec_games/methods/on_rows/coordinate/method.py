@@ -13,6 +13,7 @@ from ...past_products.subspace import Subspace
 from ...protocol import MARGINS, BaseMethod, Needs
 from ...soft.stored import on_stored_rows as soft_margin_on_rows
 from .active_set import MOST_SUPPORT, ActiveSet
+from .least_squares import near_zero
 from .sweeps import Sweeps
 
 
@@ -75,6 +76,7 @@ def active_set(game: Game, view: RowView, start: Vector | None) -> Iterator[Cand
     """Solve on working sets; what their size or their Gram matrix's digits leave, in a subspace."""
     game.announce("active-set")
     yield from ActiveSet(game, view).iterate(start)
+    yield from near_zero(game, view)
     yield from _subspace(game)
 
 

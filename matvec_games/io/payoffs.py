@@ -1,0 +1,91 @@
+"""A zero-sum game's table, with the strategies' names in its first row and column if it has them."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Matrix
+from .cells import is_number
+from .comments import is_plain_comment
+from .ignoring import find_ignored
+from .labels import is_missing
+from .layout import Row, find_delimiter, rows_of
+from .reading import read_dataset, table_text
+from .request import Request
+from .source import FileError
+from .table import find_decimal, numbers_of
+
+
+class Names(NamedTuple):
+    rows: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()
+
+
+def read_payoffs(request: Request) -> tuple[Matrix, Names]:
+    if (text := table_text(request)) is None:
+        return read_dataset(request).X, Names()
+    path, delimiter = (
+        request.path,
+        find_delimiter(request.path, text, 1 + len(request.ignore_columns)),
+    )
+    rows = [
+        (line, [cell.strip() for cell in cells]) for line, cells in rows_of(path, text, delimiter)
+    ]
+    widest = max((len(cells) for _, cells in rows if not is_plain_comment(cells[0])), default=0)
+    rows = [row for row in rows if not is_plain_comment(row[1][0]) or _is_full(row[1], widest)]
+    while len(rows) > 1 and widest > 2 and _is_word(rows[0][1][0]) and not any(rows[0][1][1:]):
+        rows.pop(0)  # a title
+    if not rows:
+        raise FileError(path, "is empty")
+    if len(rows) > 1 and len(rows[0][1]) == len(rows[1][1]) - 1 and request.header is not False:
+        is_header = request.header or _is_word(rows[1][1][0])  # R leaves the corner out
+        rows[0] = (rows[0][0], [""] * is_header + rows[0][1])
+    while all(len(cells) > 1 and not cells[-1] for _, cells in rows):
+        rows = [(line, cells[:-1]) for line, cells in rows]
+    for line, cells in rows:
+        if len(cells) != len(rows[0][1]):
+            problem = f"has {len(cells)} cells where the first row has {len(rows[0][1])}"
+            raise FileError(path, f"{problem}; the row is ragged or the file truncated", line)
+    ignored = find_ignored(request, [cells for _, cells in rows]).positions
+    rows = [
+        (line, [cell for i, cell in enumerate(cells) if i not in ignored]) for line, cells in rows
+    ]
+    A, names = _table(request, text, delimiter, rows)
+    return (A.T, Names(*names[::-1])) if request.transpose else (A, names)
+
+
+def _is_word(cell: str) -> bool:
+    return not (is_number(cell) or is_missing(cell))
+
+
+def _is_full(cells: list[str], width: int) -> bool:
+    """A row of payoffs whose name only looks like a comment, such as "# 1"."""
+    return 1 < len(cells) == width and all(map(is_number, cells[1:]))
+
+
+def _table(request: Request, text: str, delimiter: str, rows: list[Row]) -> tuple[Matrix, Names]:
+    (corner, *top), side = rows[0][1], [cells[0] for _, cells in rows[1:]]
+    has_words_on_top = 2 * sum(map(_is_word, top)) > len(top) or (not top and _is_word(corner))
+    has_words_at_side = bool(top) and 2 * sum(map(_is_word, side)) > len(side)
+    # Strategies such as bids have numbers for names, and then only the corner shows it.
+    has_corner = bool(top and side) and (
+        not corner or (_is_word(corner) and not has_words_at_side and not has_words_on_top)
+    )
+    has_header = has_words_on_top or has_corner if request.header is None else request.header
+    skipped = int(
+        has_words_at_side
+        or (has_corner and has_header)
+        or (not side and bool(top) and _is_word(corner))
+    )
+    body, header = rows[has_header:], rows[0][1][skipped:] if has_header else []
+    if not body:
+        raise FileError(request.path, "has a header but no payoffs")
+    decimal = find_decimal(
+        request, text, delimiter, ((line, cell) for line, cells in body for cell in cells[skipped:])
+    )
+    plain = replace(request, labelled=False)
+    A = np.array(
+        [numbers_of(plain, line, cells[skipped:], decimal, header) for line, cells in body]
+    )
+    return A, Names(tuple(cells[0] for _, cells in body if skipped), tuple(header))

@@ -1,0 +1,192 @@
+"""Gram oracles and kernels, against explicit features and libsvm."""
+
+import tracemalloc
+import warnings
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from sklearn.datasets import load_breast_cancer, load_digits, make_moons
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics.pairwise import laplacian_kernel, rbf_kernel
+from sklearn.model_selection import cross_val_score
+from sklearn.svm import SVC
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import matvec_games as mg
+from matvec_games.oracles.kernels.functions import Kernel
+from tests.referee import Box, digits, digits_game, margin_of, separable, value_of
+
+X, LABELS = make_moons(700, noise=0.25, random_state=0)
+DIGITS, CLASSES = (part[:500] for part in load_digits(n_class=4, return_X_y=True))
+
+
+@pytest.mark.parametrize("A", [separable(), digits_game()], ids=["full rank", "singular"])
+@pytest.mark.parametrize("wrap", [np.asarray, Box])
+def test_a_gram_oracle_gives_the_games_value(A, wrap):
+    K = wrap(A @ A.T)
+    result = mg.solve(mg.GramOracle(K), rtol=1e-6)
+    x = A.T @ result.x
+    assert result.status == "solved"
+    assert (np.linalg.norm(x), (A @ x).max()) == pytest.approx((1, result.upper))
+    assert result.upper == pytest.approx(value_of(A), rel=1e-6)
+    assert result.counts.matvecs == getattr(K, "count", result.counts.matvecs)
+    assert (
+        result.counts.matvecs < 0.65 * mg.solve(Box(A), rtol=1e-6, method="subspace").counts.matvecs
+    )
+
+
+@pytest.mark.parametrize(("intercept", "nu"), [(False, None), (True, None), (True, 0.3)])
+def test_a_margin_from_gram_products(intercept, nu):
+    data, labels = (part[:90] for part in digits())
+    plane = mg.max_margin(mg.GramOracle(Box(data @ data.T)), labels, fit_intercept=intercept, nu=nu)
+    assert plane.margin == pytest.approx(margin_of(data, labels == 8, intercept, nu), rel=1e-4)
+
+
+def test_overlap_a_small_span_and_too_fine_a_tolerance():
+    assert mg.max_margin(mg.GramOracle(X @ X.T), LABELS, fit_intercept=True).separable is False
+    A = digits_game()
+    small = mg.solve(mg.GramOracle(A @ A.T), method=mg.Subspace(directions=24))
+    assert small.upper == pytest.approx(value_of(A), rel=1e-4)
+    result = mg.solve(mg.GramOracle(A @ A.T), 1e-17)
+    assert (result.status, "squaring" in result.message) == ("stalled", True)
+
+
+def test_what_is_no_gram_matrix_is_refused():
+    A = separable(30, 30)
+    with pytest.raises(mg.OracleError, match="symmetric"):
+        mg.solve(mg.GramOracle(Box(A @ A.T + np.triu(A, 1) / 10)))
+    with pytest.raises(mg.OracleError, match="definite"):
+        mg.solve(mg.GramOracle(Box(A @ A.T - 0.3 * np.eye(30))))
+    with pytest.raises(ValueError, match="coordinates"):
+        mg.solve(mg.GramOracle(box := Box(A @ A.T)), method="mirror-prox")
+    assert box.count == 0
+
+
+@pytest.mark.parametrize(("dtype", "accuracy"), [(np.float64, 1e-13), (np.float32, 1e-5)])
+def test_the_exponential(dtype, accuracy):
+    kernel, points = Kernel("rbf", 0.5), np.linspace(-5, 5, 501)[:, None]
+    prepared = kernel.prepared(points, np.zeros(1), dtype)
+    np.testing.assert_allclose(
+        kernel.tile(prepared, prepared), np.exp(-((points - points.T) ** 2) / 2), accuracy
+    )
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"kernel": "rbf"},
+        {"kernel": "rbf", "gamma": "auto", "C": 20, "class_weight": "balanced"},
+        {"kernel": "poly"},
+        {"kernel": "poly", "degree": 2, "coef0": 1.5, "gamma": 0.01},
+        {"kernel": laplacian_kernel},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize(
+    ("data", "labels"),
+    [(X, LABELS), (X[:60], LABELS[:60]), (DIGITS / 16, CLASSES)],
+    ids=["moons", "few", "digits"],
+)
+def test_the_decision_function_is_libsvms(settings, data, labels):
+    ours = mg.SoftMarginClassifier(loss="hinge", rtol=1e-9, **settings).fit(data, labels)
+    theirs = SVC(tol=1e-9, **settings).fit(data, labels)
+    assert ours.status_ == "solved"
+    np.testing.assert_allclose(
+        ours.decision_function(data), theirs.decision_function(data), atol=2e-3
+    )
+    np.testing.assert_array_equal(ours.support_vectors_, data[ours.support_])
+
+
+def test_the_attributes_are_laid_out_as_in_libsvm():
+    ours = mg.SoftMarginClassifier(loss="hinge", rtol=1e-10, kernel="rbf").fit(
+        sp.csr_matrix(DIGITS), CLASSES
+    )
+    theirs = SVC(tol=1e-9).fit(DIGITS, CLASSES)
+    np.testing.assert_array_equal(ours.support_, theirs.support_)
+    np.testing.assert_allclose(ours.dual_coef_, theirs.dual_coef_, atol=1e-3)
+    np.testing.assert_allclose(ours.intercept_, theirs.intercept_, atol=1e-3)
+
+
+@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize(
+    "settings", [{"loss": "hinge"}, {"loss": "squared_hinge"}, {"nu": 0.3}, {"nu": None}], ids=str
+)
+def test_against_the_same_fit_on_explicit_features(intercept, settings):
+    data = np.random.default_rng(0).standard_normal((600, 12))
+    labels, (values, vectors) = (
+        np.sin(2 * data[:, 0]) > data[:, 1],
+        np.linalg.eigh(rbf_kernel(data, gamma=0.1)),
+    )
+    kind, name = (
+        (mg.SoftMarginClassifier, "objective_")
+        if "loss" in settings
+        else (mg.MaxMarginClassifier, "margin_")
+    )
+    ours = kind(kernel="rbf", gamma=0.1, fit_intercept=intercept, **settings).fit(data, labels)
+    linear = kind(fit_intercept=intercept, **settings).fit(vectors * values**0.5, labels)
+    assert getattr(ours, name) == pytest.approx(getattr(linear, name), rel=1e-4)
+
+
+def test_a_precomputed_kernel_as_an_array_or_an_operator():
+    K, model = rbf_kernel(DIGITS, gamma=1e-3), mg.SoftMarginClassifier(kernel="precomputed")
+    direct = mg.SoftMarginClassifier(kernel="rbf", gamma=1e-3)
+    assert list(cross_val_score(model, K, CLASSES)) == list(
+        cross_val_score(direct, DIGITS, CLASSES)
+    )
+    np.testing.assert_array_equal(
+        model.fit(Box(K), CLASSES).predict(K), direct.fit(DIGITS, CLASSES).predict(DIGITS)
+    )
+    with pytest.raises(ValueError, match="symmetric"):
+        model.fit(np.triu(K), CLASSES)
+
+
+@pytest.mark.parametrize("kind", [mg.SoftMarginClassifier, mg.MaxMarginClassifier])
+@pytest.mark.parametrize("store", [np.asarray, sp.csr_array])
+def test_an_offset_does_not_change_an_rbf_model(kind, store):
+    plain, moved = (kind(kernel="rbf").fit(store(DIGITS + shift), CLASSES) for shift in (0, 1e6))
+    np.testing.assert_allclose(
+        moved.decision_function(DIGITS + 1e6), plain.decision_function(DIGITS), atol=0.02
+    )
+
+
+@pytest.mark.parametrize("loss", ["hinge", "squared_hinge"])
+def test_unscaled_data_ends_promptly(loss):
+    model = mg.SoftMarginClassifier(loss=loss, kernel="poly", degree=2, gamma=1)
+    assert list(model.fit([[1, 70000], [2, 70000]], [0, 1]).predict([[1, 70000], [2, 70000]])) == [
+        0,
+        1,
+    ]
+    data, labels = load_breast_cancer(return_X_y=True)
+    with warnings.catch_warnings(
+        record=True, action="always", category=ConvergenceWarning
+    ) as caught:
+        model.fit(data, labels)
+    assert model.status_ == "solved" or "scale" in str(caught[0].message)
+    assert model.score(data, labels) > 0.9
+    with pytest.raises(ValueError, match="overflows"):
+        model.set_params(degree=200).fit(data, labels)
+
+
+def test_the_kernel_is_not_stored_beyond_its_budget():
+    data, labels = make_moons(5000, noise=0.2, random_state=0)
+    model = mg.SoftMarginClassifier(kernel="rbf", loss="hinge", cache_size=5)
+    expected = mg.SoftMarginClassifier(kernel="rbf", loss="hinge").fit(data, labels).objective_
+    tracemalloc.start()
+    model.fit(data, labels).predict(data)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 25e6
+    assert model.objective_ == pytest.approx(expected, rel=1e-4)
+
+
+@parametrize_with_checks(
+    [
+        mg.SoftMarginClassifier(kernel="rbf", loss="hinge"),
+        mg.SoftMarginClassifier(kernel="poly"),
+        mg.SoftMarginClassifier(kernel="precomputed"),
+        mg.MaxMarginClassifier(kernel="rbf"),
+    ]
+)
+def test_scikit_learns_checks(estimator, check):
+    check(estimator)
