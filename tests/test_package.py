@@ -1,12 +1,15 @@
 import os
+import pickle
 import re
 import shutil
 import subprocess
 import sys
 
 import pytest
+from sklearn.base import clone
 
-from tests.referee import ROOT
+import matvec_games as mg
+from tests.referee import ROOT, SAMPLES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -38,6 +41,49 @@ def test_it_works_where_no_folder_can_hold_a_cache(tmp_path):
         "import matvec_games as m; print(m.solve([[3, 4]], method='smoothing').lower, m.__file__)"
     )
     assert python(code, cwd=tmp_path, env=environment) == f"-5.0 {copy / '__init__.py'}"
+
+
+SOLVE = "import matvec_games as m; print(m.solve([[3, 4]], method='smoothing').lower)"
+
+
+def test_the_cache_is_outside_the_package_and_may_be_damaged(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(ROOT)}
+    assert python(SOLVE, env=environment) == "-5.0"
+    kept = [path for path in tmp_path.rglob("*") if path.is_file()]
+    assert kept
+    for number, path in enumerate(kept):
+        path.write_bytes(path.read_bytes()[: number % 2 * 200])
+    assert python(SOLVE, env=environment) == "-5.0"
+
+
+def test_compiling_does_not_use_up_the_time_limit(tmp_path):
+    code = "import matvec_games as m; print(m.solve([[3, 4], [1, 2]], time_limit=0.5).status)"
+    assert python(code, cwd=ROOT, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}) == "solved"
+
+
+def test_it_runs_without_the_compiler():
+    code = """
+import numpy as np, matvec_games as m
+from tests.referee import Box, separable
+A, labels = separable(160, 6), np.arange(160) % 2
+print(*{m.solve(A).status, m.solve(Box(A), method="subspace").status, m.solve(A, method="coordinate").status,
+    m.solve_zero_sum(A).status, m.soft_margin(A, labels).result.status,
+    m.SoftMarginClassifier(kernel="rbf", rtol=0.1).fit(A, labels).status_})
+"""
+    assert python(code, cwd=ROOT, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}) == "solved"
+
+
+def test_the_pickles_of_version_0_1_open_whole():
+    kept = pickle.loads((SAMPLES / "pickles-0.1.pkl").read_bytes())
+    X, labels = kept["X"], kept["labels"]
+    assert kept["result"].scores == pytest.approx(X @ kept["result"].x)
+    assert str(kept["result"]).startswith("solved") and not kept["result"].history[0].proved
+    assert mg.solve(X, warm_start=kept["result"]).status == "solved"
+    assert kept["plane"].margin == pytest.approx(mg.max_margin(X, labels).margin, rel=1e-4)
+    assert kept["estimator"].decision_function(X) == pytest.approx(kept["scores"])
+    assert clone(kept["estimator"]).fit(X, labels).score(X, labels) == 1
+    for method in kept["methods"]:
+        assert mg.solve(kept["oracle"], 0.1, method=method).status == "solved"
 
 
 def examples(page):

@@ -81,7 +81,6 @@ def test_the_exponential(dtype, accuracy):
         {"kernel": "poly", "degree": 2, "coef0": 1.5, "gamma": 0.01},
         {"kernel": laplacian_kernel},
     ],
-    ids=str,
 )
 @pytest.mark.parametrize(
     ("data", "labels"),
@@ -110,7 +109,7 @@ def test_the_attributes_are_laid_out_as_in_libsvm():
 
 @pytest.mark.parametrize("intercept", [False, True])
 @pytest.mark.parametrize(
-    "settings", [{"loss": "hinge"}, {"loss": "squared_hinge"}, {"nu": 0.3}, {"nu": None}], ids=str
+    "settings", [{"loss": "hinge"}, {"loss": "squared_hinge"}, {"nu": 0.3}, {"nu": None}]
 )
 def test_against_the_same_fit_on_explicit_features(intercept, settings):
     data = np.random.default_rng(0).standard_normal((600, 12))
@@ -180,13 +179,20 @@ def test_the_kernel_is_not_stored_beyond_its_budget():
     assert model.objective_ == pytest.approx(expected, rel=1e-4)
 
 
+INDEFINITE = dict.fromkeys(
+    ["check_positive_only_tag_during_fit", "check_estimators_dtypes"],
+    "its matrix is not positive semidefinite, which is refused",
+)
+
+
 @parametrize_with_checks(
     [
         mg.SoftMarginClassifier(kernel="rbf", loss="hinge"),
         mg.SoftMarginClassifier(kernel="poly"),
         mg.SoftMarginClassifier(kernel="precomputed"),
         mg.MaxMarginClassifier(kernel="rbf"),
-    ]
+    ],
+    expected_failed_checks=lambda model: INDEFINITE if model.kernel == "precomputed" else {},
 )
 def test_scikit_learns_checks(estimator, check):
     check(estimator)

@@ -68,7 +68,6 @@ def has_the_papers_rate(method):
 @pytest.mark.parametrize(
     "method",
     ["ball-fmm", mg.BallAcceleration(sketch="full"), "ball-svrg", "low-rank-prox"],
-    ids=str,
 )
 def test_fitted_exponents(method):
     assert has_the_papers_rate(method)

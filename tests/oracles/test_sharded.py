@@ -1,14 +1,18 @@
+import asyncio
 import os
 import signal
+import time
 
 import dask.array as da
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from dask.sizeof import sizeof
 from distributed import Client, LocalCluster
 
 import matvec_games as mg
 from matvec_games.oracles import MeteredOracle
+from matvec_games.oracles.sharded import _Shard
 from tests.referee import Box, assert_proved, digits, digits_game
 
 A = digits_game()
@@ -95,3 +99,60 @@ def test_bad_input_is_named(tmp_path):
         mg.ShardedOracle.from_files([tmp_path / "missing.npy"])
     with pytest.raises(ValueError, match="width"):
         mg.ShardedOracle.from_files(["2", "3"], loader=lambda size: np.eye(int(size)))
+
+
+def test_a_mask_may_leave_an_empty_block(client):
+    rows = da.from_array(np.vstack([np.diag([3.0, 4]), np.ones((2, 2))]), (2, 2))
+    masked = rows[da.from_array(np.arange(4) < 2, 2)]
+    for where in (None, client):
+        assert mg.solve(mg.ShardedOracle(masked, client=where)).upper == pytest.approx(
+            -2.4, rel=1e-4
+        )
+
+
+def test_a_shard_declares_all_that_it_holds():
+    for block in (A, sp.csr_array(A)):
+        held = A.nbytes if block is A else block.data.nbytes + block.indices.nbytes
+        assert sizeof(_Shard(block)) >= held + 8 * len(A)
+
+
+@pytest.mark.parametrize("threat", ["idle_timeout", "adapt"])
+def test_a_solve_does_not_look_idle(threat):
+    settings = {"n_workers": 2, "threads_per_worker": 1, "processes": False, "host": "127.0.0.1"}
+    with (
+        LocalCluster(**settings, dashboard_address=None) as cluster,
+        Client(cluster, set_as_default=False) as connected,
+    ):
+        oracle = mg.ShardedOracle(da.from_array(A, (100, -1)), client=connected)
+
+        def dawdle(progress):
+            if progress.matvecs > 8 and not seen:
+                seen.append(set(cluster.scheduler.workers))
+                if threat == "adapt":
+                    cluster.adapt(minimum=0, maximum=2, interval="50ms", wait_count=1)
+                else:
+                    cluster.scheduler.idle_timeout = 0.2
+                for _ in range(15):
+                    time.sleep(0.1)
+                    cluster.loop.add_callback(cluster.scheduler.check_idle)
+                seen.append(set(cluster.scheduler.workers))
+                cluster.scheduler.idle_timeout = None
+
+        seen = []
+        assert_as_in_one_process(oracle, callback=dawdle)
+        assert seen[0] == seen[1]
+
+
+def test_an_asynchronous_client_is_refused_by_name():
+    async def attempt():
+        settings = {
+            "n_workers": 1,
+            "processes": False,
+            "host": "127.0.0.1",
+            "dashboard_address": None,
+        }
+        async with Client(asynchronous=True, set_as_default=False, **settings) as connected:
+            with pytest.raises(TypeError, match="asynchronous"):
+                mg.ShardedOracle(da.ones((2, 2)), client=connected)
+
+    asyncio.run(attempt())

@@ -62,6 +62,8 @@ class _Run:
         self._width = max(1, min(game.oracle.traits.block, capacity // 8))
         self._centre = self._pair = Pair(game.start_y, game.start_x)
         self._weight, self._is_symmetric = 1.0, False
+        self._is_refuted = False
+        """Whether some v . (A v) was not 0, as symmetry would have it."""
 
     def steps(self) -> Iterator[Candidate]:
         game, model = self._game, self._model
@@ -80,7 +82,7 @@ class _Run:
                 x, model.restored(model.times(1, x)), y, model.restored(model.times(0, y))
             )
             yield claim
-            if self._is_symmetric and game.lower < claim.lower:  # the proof has refuted it
+            if self._is_symmetric and (self._is_refuted or game.lower < claim.lower):
                 game.start_from_best()
                 yield from _Run(game, model.capacity, may_mirror=False).steps()
                 return
@@ -110,7 +112,9 @@ class _Run:
         self._weight = _FIRST_WEIGHT
         if self._is_zero_sum and self._may_mirror and np.array_equal(x, y):
             mismatch = norm(scores + gradient - 2 * offset)
-            self._is_symmetric = mismatch <= _SYMMETRIC * norm(scores - offset)
+            self._is_symmetric = (
+                mismatch <= _SYMMETRIC * norm(scores - offset) and not game.oracle.noise
+            )
 
     def _propose(self) -> bool:
         while self._weight < _HEAVIEST:
@@ -128,6 +132,10 @@ class _Run:
         pairs = model.learn(side, self._pieces(side, point))
         if self._is_symmetric:
             model.mirror(side, pairs)
+            rounding = _SYMMETRIC + game.sizes.payoff_rounding * point.size / model.unit
+            self._is_refuted |= any(
+                abs(v @ image) > rounding * (1 + norm(image)) for v, image in pairs
+            )
         miss, other = model.times(side, point) - foretold, self._pair[1 - side]
         domain = game.rows if side else game.columns
         return norm(domain.tangent(other, other, 0.0, miss[:, None]).ravel())

@@ -1,0 +1,158 @@
+"""Black boxes as people have them: raw, batched, inexact, complex, or two functions."""
+
+import numpy as np
+import pylops
+import pytest
+from scipy.sparse.linalg import lsqr
+
+import matvec_games as mg
+from matvec_games.methods import Auto
+from matvec_games.oracles import to_pylops, to_scipy
+from tests.referee import Box, assert_proved, digits_game, separable, value_of
+
+A = digits_game()
+VALUE = value_of(A)
+
+
+def functions(matrix, change=lambda answer, query: answer, **declared):
+    products = (lambda x: change(matrix @ x, x), lambda y: change(matrix.T @ y, y))
+    return mg.as_oracle(products, shape=matrix.shape, **declared)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_auto_never_spends_much_more_than_reading_out(seed):
+    rng = np.random.default_rng(seed)
+    M = rng.standard_normal(rng.integers(1, [300, 110])[:: rng.choice([1, -1])])
+    M *= 10.0 ** (seed % 3 * rng.random(len(M)))[:, None] * 10.0 ** (
+        seed % 4 * rng.random(M.shape[1])
+    )
+    result = mg.solve(box := Box(M))
+    assert result.status == "solved"
+    assert result.counts.matvecs == box.count <= 1.5 * min(M.shape) + 10
+    assert result.upper == pytest.approx(value_of(M), rel=2e-4, abs=1e-7)
+    assert_proved(M, result)
+
+
+def test_a_is_not_read_out_beyond_the_memory_budget():
+    assert "read-out" not in mg.solve(Box(A), method=Auto(memory=8 * A.size - 1)).method
+    assert mg.solve(Box(A), method="read-out").counts.matvecs <= min(A.shape) + 4
+
+
+@pytest.mark.parametrize("intercept", [False, True])
+def test_unequal_rows_cost_subspace_little(intercept):
+    rng = np.random.default_rng(0)
+    M, labels = rng.standard_normal((500, 1000)), rng.random(500) < 0.5
+    even, uneven = (
+        mg.max_margin(Box(M * lengths), labels, fit_intercept=intercept, method="subspace").result
+        for lengths in (1, 100 ** rng.random((500, 1)))
+    )
+    assert uneven.status == "solved"
+    assert uneven.counts.matvecs < 3.5 * even.counts.matvecs
+
+
+class Calls:
+    def __init__(self, M):
+        self.M, self.widths = M, []
+
+    def oracle(self):
+        def counted(answer, query):
+            self.widths.append(query[0].size)
+            return answer
+
+        return functions(self.M, counted, block=8)
+
+
+@pytest.mark.parametrize("method", ["auto", "subspace", mg.Subspace(directions=64)])
+def test_blocks_save_calls_and_are_counted_exactly(method):
+    M = separable(700, 900, shift=0.0)
+    result = mg.solve((calls := Calls(M)).oracle(), method=method)
+    assert (result.status, max(calls.widths)) == ("solved", 8)
+    assert result.counts.matvecs == sum(calls.widths)
+    assert len(calls.widths) - 1 <= result.counts.rounds <= len(calls.widths)
+    assert method != "auto" or len(calls.widths) < mg.solve(Box(M)).counts.matvecs
+    assert_proved(M, result)
+
+
+@pytest.mark.parametrize("budget", [5, 12, 30, 47])
+def test_blocks_keep_a_budget_and_resume(budget, tmp_path):
+    first, second, whole = Calls(A), Calls(A), mg.solve(Calls(A).oracle())
+    assert_proved(A, mg.solve(first.oracle(), max_matvecs=budget, checkpoint=tmp_path / "run"))
+    assert sum(first.widths) <= budget
+    resumed = mg.solve(second.oracle(), checkpoint=tmp_path / "run")
+    assert (resumed.status, resumed.counts.matvecs) == ("solved", sum(second.widths))
+    assert resumed.counts.matvecs + resumed.counts.replayed <= whole.counts.matvecs + 4
+
+
+def noisy(seed, size):
+    rng = np.random.default_rng(seed)
+
+    def change(answer, query):
+        is_forward = answer.size == len(A)
+        bound = np.linalg.norm(query) if is_forward else np.abs(query).sum() / answer.size**0.5
+        return answer + size * bound * rng.uniform(-1, 1, answer.size)
+
+    return change
+
+
+@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("noise", [1e-4, "auto"])
+@pytest.mark.parametrize("method", ["auto", "subspace"])
+def test_the_true_value_lies_inside_noisy_bounds(seed, noise, method):
+    result = mg.solve(functions(A, noisy(seed, 1e-4), noise=noise), 4e-3, seed=seed, method=method)
+    assert result.status == "solved"
+    assert (
+        result.lower
+        <= -np.linalg.norm(result.y @ A)
+        <= VALUE
+        <= (A @ result.x).max()
+        <= result.upper
+    )
+
+
+@pytest.mark.parametrize("method", ["auto", "subspace"])
+def test_a_tolerance_below_the_noise_stalls_soon(method):
+    result = mg.solve(functions(A, noisy(0, 1e-4), noise=1e-4), 1e-7, method=method)
+    assert (result.status, "finest gap" in result.message) == ("stalled", True)
+    assert result.lower <= VALUE <= result.upper <= result.lower + 1e-3
+    assert result.counts.matvecs < 300
+
+
+@pytest.mark.parametrize("change", [noisy(0, 1e-4), lambda answer, _: answer.astype(np.float16)])
+def test_undeclared_noise_is_named(change):
+    with pytest.raises(mg.OracleError, match="noise="):
+        mg.solve(functions(A, change))
+
+
+@pytest.mark.parametrize("noise", [None, "auto", 1e-4])
+@pytest.mark.parametrize("factor", [0.9, np.arange(64) % 8 != 4])
+def test_a_wrong_adjoint_is_not_taken_for_noise(noise, factor):
+    products = (lambda x: A @ x, lambda y: factor * (y @ A))
+    with pytest.raises(mg.OracleError, match="adjoint does not match"):
+        mg.solve(mg.as_oracle(products, shape=A.shape, noise=noise))
+
+
+def test_a_complex_operator():
+    F = pylops.signalprocessing.FFT(8, dtype=complex)
+    dense, real = np.fft.fft(np.eye(8), norm="ortho"), mg.real_form(F)
+    stacked = np.block([[dense.real, -dense.imag], [dense.imag, dense.real]])
+    np.testing.assert_allclose(real.matmat(np.eye(16)), stacked, atol=1e-14)
+    assert mg.solve(real).upper == pytest.approx(value_of(stacked), rel=1e-4)
+    with pytest.raises((TypeError, mg.OracleError), match="real_form"):
+        mg.solve(F)
+
+
+@pytest.mark.parametrize("export", [to_scipy, to_pylops])
+def test_exports_keep_their_libraries_contracts(export):
+    M = np.array([[3.0, 0], [0, 4], [1, 2]])
+    operator = export(M)
+    for query in (
+        1j * np.eye(2),
+        np.array([1 + 2j, 3]),
+        np.ones((2, 1)),
+        np.arange(2),
+        np.ones((2, 3), "f4"),
+    ):
+        np.testing.assert_allclose(operator @ query, M @ query)
+        np.testing.assert_allclose(operator.H @ (M @ query), M.T @ M @ query)
+        np.testing.assert_allclose(operator.T @ (M @ query), M.T @ M @ query)
+    assert lsqr(operator, M @ [1, 2j])[0] == pytest.approx([1, 2j])
