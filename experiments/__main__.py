@@ -7,10 +7,11 @@ from pathlib import Path
 
 from .study import SIZES, Study
 
-THEORY = ("products", "work_depth", "table1", "reuse", "resisting", "real_data")
+THEORY = ("products", "work_depth", "table1", "reuse", "sketches", "resisting", "real_data")
 BENCHMARKS = ("black_box", "growth", "stored", "soft_margin", "transforms", "kernels", "waiting")
+PROBLEMS = ("raw", "blocks", "classifiers", "kernel_svm", "zero_sum")
 SCALE = ("sharded", "memory_cap")
-NAMES = (*THEORY, *BENCHMARKS, *SCALE)
+NAMES = (*THEORY, *BENCHMARKS, *PROBLEMS, *SCALE)
 
 
 def main() -> None:

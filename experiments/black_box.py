@@ -13,7 +13,11 @@ from .drawing import bars, panels
 from .measuring import BlackBox, costs, peak_megabytes
 from .study import Row, Study
 
-RIVALS = ("restarted-fista", "dual-momentum", "mirror-prox")
+RIVALS: dict[str, Any] = {
+    "restarted-fista": mg.methods.RestartedFista(0.15),  # its faster setting
+    "dual-momentum": "dual-momentum",
+    "mirror-prox": "mirror-prox",
+}
 RTOL = 1e-2
 
 
@@ -31,7 +35,9 @@ def _default(A: Any) -> Row:
 
 
 def _rival(A: Any, method: str, budget: int) -> Row:
-    return costs(mg.solve(BlackBox(A), rtol=RTOL, method=method, row_norm=1, max_matvecs=budget))
+    return costs(
+        mg.solve(BlackBox(A), rtol=RTOL, method=RIVALS[method], row_norm=1, max_matvecs=budget)
+    )
 
 
 def run(study: Study) -> Figure:
@@ -39,10 +45,13 @@ def run(study: Study) -> Figure:
     sensing = [(f"one-bit {s}", mg.instances.one_bit(size, sensor=s).A) for s in ("dct", "blur")]
     for case, A in itertools.chain(games(study), sensing):
         labels = {"case": case, "n": int(A.shape[0]), "d": int(A.shape[1]), "rtol": RTOL}
-        study.measure(partial(_default, A), **labels, method="subspace")
+        study.measure(partial(_default, A), **labels, method="auto")
         for method in RIVALS:
             study.measure(partial(_rival, A, method, budget), **labels, method=method)
-    ours = study.where(method="subspace")
+        study.measure(
+            partial(dict, status="solved", matvecs=int(min(A.shape))), **labels, method="read-out"
+        )
+    ours = study.where(method="auto")
     figure, (products, time, memory) = panels(3, size=(4.6, 1.5 + 0.4 * len(ours)))
     bars(products, study.rows, "case", "matvecs", "products (hollow: not solved)")
     bars(time, ours, "case", "overhead", "own time / time in products")

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from matvec_games.cli.formats import FileError, Request, read_dataset
 from sklearn.datasets import load_digits
 from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.preprocessing import normalize
+
+import matvec_games as mg
 
 from .study import Study
 
@@ -22,10 +23,10 @@ _SPLITS = {
 }
 
 
-def labelled(study: Study) -> Iterator[tuple[str, Any, np.ndarray]]:
+def labelled(study: Study, raw: bool = False) -> Iterator[tuple[str, Any, np.ndarray]]:
     """Names, unit rows (of tf-idf, for sparse counts) and signs. Zero rows are left out."""
     for name, X, classes in _files(study.data):
-        if sp.issparse(X) and X.data.min(initial=1) >= 0 and not (X.data % 1).any():
+        if _are_counts(X) and not raw:
             X = TfidfTransformer().fit_transform(X.astype(float))
         kinds, counts = np.unique(classes, return_counts=True)
         largest = [kinds[counts.argmax()]]
@@ -34,9 +35,31 @@ def labelled(study: Study) -> Iterator[tuple[str, Any, np.ndarray]]:
             positive, negative = (np.isin(classes, [str(kind) for kind in side]) for side in sides)
             keep = (positive | negative) & (np.asarray(abs(X).sum(axis=1)).ravel() > 0)
             if (keep & positive).any() and (keep & negative).any():
-                yield case, _narrow(normalize(X[keep].astype(float))), 2.0 * positive[keep] - 1
+                rows = X[keep].astype(float)
+                yield case, _narrow(rows if raw else normalize(rows)), 2.0 * positive[keep] - 1
             if study.size == "smoke":
                 return
+
+
+def everyday(study: Study) -> Iterator[tuple[str, Any, np.ndarray]]:
+    """Every class, and only the preparation that any user makes: tf-idf, or pixels over 255."""
+    for name, X, classes in _files(study.data):
+        if _are_counts(X):
+            X = TfidfTransformer().fit_transform(X.astype(float))
+        elif X.dtype == np.uint8:
+            X = X / 255
+        rows = np.random.default_rng(0).permutation(classes.size)[: study.pick(150, 5000, 20_000)]
+        yield name, _narrow(X[rows].astype(float)), classes[rows]
+
+
+def raw_games(study: Study) -> Iterator[tuple[str, Any]]:
+    """As `games`, with each row as long as it is in the file."""
+    for name, X, signs in labelled(study, raw=True):
+        yield name, _narrow(sp.diags_array(-signs) @ X)
+
+
+def _are_counts(X: Any) -> bool:
+    return bool(sp.issparse(X) and X.data.min(initial=1) >= 0 and not (X.data % 1).any())
 
 
 def games(study: Study) -> Iterator[tuple[str, Any]]:
@@ -58,8 +81,8 @@ def _files(folder: Path | None) -> Iterator[tuple[str, Any, np.ndarray]]:
     for path in sorted(folder.iterdir()) if folder else []:
         if path.is_file() and path.suffix != ".md":
             try:
-                data = read_dataset(Request(str(path), labelled=True))
-            except FileError as error:
+                data = mg.io.read(path, labelled=True)
+            except mg.io.FileError as error:
                 print(f"skipped {error}", file=sys.stderr)
                 continue
             found = True

@@ -12,6 +12,7 @@ from matvec_games.plot import colour
 from .study import Row
 
 _PEERS = {"LIBLINEAR": "#b8860b", "NNLS": "#006d5b", "Clarabel": "#7b4173", "libsvm": "#637939"}
+_PEERS |= {"LinearSVC": "#b8860b", "L-BFGS": "#637939", "intelex": "#5254a3", "HiGHS": "#637939"}
 _GREYS = ("#333333", "#999999", "#cccccc")
 
 

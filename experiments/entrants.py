@@ -7,8 +7,13 @@ from typing import Any
 from matvec_games import instances, methods
 
 METHODS: dict[str, Any] = {name: m for name, m in methods.METHODS.items() if name != "auto"}
+# Names run their fastest setting. The experiments on the paper need those with its rates.
+METHODS["ball-fmm"] = methods.BallAcceleration("fmm")
+METHODS["ball-fmm, adaptive"] = methods.METHODS["ball-fmm"]
+METHODS["ball-stochastic"] = methods.BallStochastic(samples=4)
+del METHODS["read-out"]  # its cost does not depend on eps
 
-RANDOM = {"ball-fmm", "ball-svrg", "coordinate", "sublinear-perceptron"}
+RANDOM = {"ball-fmm, adaptive", "ball-fmm", "ball-svrg", "coordinate", "sublinear-perceptron"}
 RANDOM |= {"variance-reduced", "ball-stochastic"}
 """These get several seeds, and do not face the resisting oracle."""
 

@@ -1,4 +1,4 @@
-"""On real data behind a black box, how fast does the proved gap fall, in products and seconds?"""
+"""On real data behind a black box, how fast does the gap fall, in products and seconds?"""
 
 import time
 from functools import partial
@@ -84,7 +84,7 @@ def run(study: Study) -> Figure:
                 dashes = "--" if name == PEER else "-"
                 ax.loglog(xs, np.median(gaps, 0), dashes, color=tint, label=plain(name))
                 ax.fill_between(xs, gaps.min(0), gaps.max(0), color=tint, alpha=0.2, linewidth=0)
-            ax.set(xlabel=("products", "seconds")[side], ylabel="" if column else "proved gap")
+            ax.set(xlabel=("products", "seconds")[side], ylabel="" if column else "gap, as claimed")
             ax.set_ylim(bottom=max(ax.get_ylim()[0], 1e-8))
             ax.grid(alpha=0.3)
         axes[column].set_title(f"{plain(case)}, {A.shape[0]:,} x {A.shape[1]:,}")

@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sp
 from matplotlib.figure import Figure
-from matvec_games.cli.formats import Request, read_dataset
 from sklearn.datasets import dump_svmlight_file, load_svmlight_file
+
+import matvec_games as mg
 
 from .drawing import bars, panels
 from .measuring import timed
@@ -33,7 +34,7 @@ def _read(library: str, path: Path, megabytes: float, patience: float) -> Row:
     if not path.exists():
         X = sp.random_array((int(410 * megabytes), 10_000), density=0.01, format="csr", rng=0)
         dump_svmlight_file(X, np.arange(X.shape[0]) % 2, str(path))
-    ours = partial(read_dataset, Request(str(path), labelled=True))
+    ours = partial(mg.io.read, path)
     read = ours if library == "matvec-games" else partial(load_svmlight_file, str(path))
     return {"seconds": timed(read, patience)[1], "file MB": path.stat().st_size / 1e6}
 

@@ -18,7 +18,7 @@ STAGES = ("sketching", "gradients", "outer", "inner", "core", "certificate", "it
 def _solve(steps: int, core: str, seed: int) -> Row:
     game = mg.instances.staircase(steps, d=4096, copies=16)
     eps = -(game.value or 0) / 4
-    result = mg.solve(game.A, eps, method=f"ball-{core}", row_norm=1, seed=seed)
+    result = mg.solve(game.A, eps, method=mg.BallAcceleration(core), row_norm=1, seed=seed)
     n, d = game.A.shape
     bounds, stages = mg.leading_terms(n, d, 0, eps, core)._asdict(), result.counts.stages
     row = {"1/eps": 1 / eps, **costs(result)} | {f"{c} bound": bounds[c] for c in COUNTERS}

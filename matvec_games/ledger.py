@@ -1,7 +1,7 @@
 """The counters: products, rounds, reads, and work and depth in the paper's model."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from functools import lru_cache
@@ -84,10 +84,22 @@ class Ledger:
         self.events: Counter[str] = Counter()
         self._stages = {"iterations": _Tally()}
         self._current = self._stages["iterations"]
+        self._expected: set[str] = set()
+
+    def expect(self, stages: Iterable[str], events: Iterable[str]) -> None:
+        """Report these even if they stay at 0."""
+        for name in stages:
+            self._stages.setdefault(name, _Tally())
+            self._expected.add(name)
+        self.events.update(dict.fromkeys(events, 0))
 
     def counts(self) -> Counts:
         stages = {name: Counts(**tally.values()) for name, tally in self._stages.items()}
-        used = {name: stage for name, stage in stages.items() if stage != Counts()}
+        used = {
+            name: stage
+            for name, stage in stages.items()
+            if stage != Counts() or name in self._expected
+        }
         return Counts(**self.total.values(), stages=used, events=dict(self.events))
 
     @contextmanager

@@ -26,6 +26,7 @@ ON_PRODUCTS = [
     "restarted-fista",
     "restarted-pdhg",
     "low-rank-prox",
+    "regret-matching",
 ]
 ON_ROWS = ["coordinate", "sublinear-perceptron", "variance-reduced", "ball-stochastic"]
 ALL_METHODS = ["auto", *ON_PRODUCTS, *ON_ROWS]

@@ -31,8 +31,8 @@ def test_the_work_of_a_dense_core_as_counted_on_paper():
     core.solve(np.ones(4), 1.0, 1e-3)
     core.solve(np.ones(4), 1.0, 1e-3)
     gram, cholesky, substitutions = 8 * 10, 4**3 / 6, 2 * 10  # a 4 x 4 triangle has 10 entries
-    assert ledger.counts().work == pytest.approx(gram + cholesky + 2 * substitutions)
-    assert ledger.counts().depth == 3 + 2**2 + 2 * (2 + 2)
+    assert ledger.counts().work == pytest.approx(gram + 4 + cholesky + 2 * substitutions)
+    assert ledger.counts().depth == 3 + 1 + 2**2 + 2 * (2 + 2)
 
 
 def test_the_work_of_a_whole_solve_as_counted_on_paper():

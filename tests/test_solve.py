@@ -24,7 +24,7 @@ def assert_exact(box, result):
 
 
 def test_the_tests_cover_every_method():
-    assert {*ALL_METHODS, "regret-matching"} == set(METHODS)
+    assert set(ALL_METHODS) == set(METHODS)
 
 
 @every_method

@@ -109,8 +109,6 @@ def test_a_budget_is_kept_and_the_count_is_exact(method, budget):
 def test_other_methods_refuse_before_any_product(method):
     with pytest.raises(ValueError, match="zero-sum"):
         mg.solve_zero_sum(box := Box(TABLE), method=method)
-    with pytest.raises(ValueError, match="unit ball"):
-        mg.solve(box, method="regret-matching")
     assert box.count == 0
 
 

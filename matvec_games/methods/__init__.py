@@ -54,7 +54,7 @@ _DEFAULTS: tuple[Any, ...] = (
     LowRankProx(),
     Coordinate(),
     ReadOut(),
-    BallAcceleration("fmm"),
+    BallAcceleration("fmm", sketch="adaptive"),
     BallAcceleration("svrg"),
     MirrorProx(),
     DualExtrapolation(),

@@ -9,7 +9,7 @@ import matvec_games as mg
 from matvec_games.ball import BallNewton, BallParameters, SampleReuse, accelerate
 from matvec_games.game import Softmax
 from matvec_games.oracles import MeteredOracle
-from tests.referee import Box, separable
+from tests.referee import Box, digits_game, separable
 
 A = separable(40, 8)
 
@@ -109,7 +109,7 @@ def test_a_users_linear_solver_replaces_the_sketches():
 
 
 def test_the_report_says_when_t_is_the_identity():
-    result = mg.solve(Box(A), 1e-2, method="ball-fmm")
+    result = mg.solve(Box(A), 1e-2, method=mg.BallAcceleration())
     assert result.counts.stages["sketching"].matvecs == 8
     assert "T is the identity" in str(result)
     assert "identity" not in str(run(16))
@@ -131,3 +131,20 @@ def test_the_leading_terms_and_their_report():
 def test_bad_settings_are_named(setting):
     with pytest.raises(ValueError, match=next(iter(setting))):
         mg.BallAcceleration(**setting)
+
+
+def test_the_sketch_is_drawn_only_where_it_pays():
+    full, plain, adaptive = (run(sketch=sketch).counts for sketch in ("full", "none", "adaptive"))
+    assert adaptive.stages["sketching"].matvecs == 0
+    assert adaptive.matvecs < plain.matvecs < full.matvecs
+    stiff = mg.solve(Box(digits_game()), 5e-5, method="ball-fmm", row_norm=1).counts
+    assert stiff.events["sketches T"] == 1
+
+
+@pytest.mark.parametrize("method", ["ball-fmm", "ball-svrg"])
+def test_rtol_costs_at_most_twice_the_same_gap_as_eps(method):
+    game = digits_game(1, 8)
+    relative = mg.solve(Box(game), rtol=0.02, method=method)
+    absolute = mg.solve(Box(game), -0.02 * relative.lower, method=method)
+    assert relative.status == absolute.status == "solved"
+    assert relative.counts.matvecs <= 2 * absolute.counts.matvecs

@@ -107,7 +107,12 @@ def test_with_rho_inseparable_means_that_no_margin_exceeds_it():
 @pytest.mark.parametrize(("intercept", "nu"), [(True, None), (False, 0.3), (True, 0.3)])
 def test_each_method_takes_a_set_or_refuses_it_at_once(method, intercept, nu):
     box = LendingBox(X[:80])
-    refuses = method in ("sublinear-perceptron", "variance-reduced", "ball-stochastic")
+    refuses = method in (
+        "sublinear-perceptron",
+        "variance-reduced",
+        "ball-stochastic",
+        "regret-matching",
+    )
     options = {"fit_intercept": intercept, "nu": nu, "method": method}
     if refuses or (nu and method.startswith("ball")):
         with pytest.raises(ValueError, match="nu" if nu else "intercept"):

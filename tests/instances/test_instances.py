@@ -62,7 +62,9 @@ class Transcript:
         return self.adjoint[-1][1]
 
 
-@pytest.mark.parametrize("method", [name for name in ON_PRODUCTS if "ball" not in name])
+@pytest.mark.parametrize(
+    "method", [name for name in ON_PRODUCTS if "ball" not in name and name != "read-out"]
+)
 def test_the_resisting_oracle_defeats_a_live_method(method):
     oracle = ResistingOracle(40)
     seen = Transcript(oracle)

@@ -67,7 +67,7 @@ def test_a_long_svrg_epoch_pauses_instead_of_filling_memory():
     core = SVRGCore(B, np.random.default_rng(0), pause=pause)
     with pytest.raises(TimeoutError):
         core.solve(RHS, 1e-14, 0.1)
-    assert core.ledger.counts().depth < 1e6
+    assert core.ledger.events["SVRG samples"] < 1e6
 
 
 @tolerances

@@ -52,7 +52,7 @@ def test_auto_chooses_from_what_the_oracle_offers():
         mg.solve(mg.instances.planted_margin(500, 5000, 0.1, density=0.01).A).method == "coordinate"
     )
     assert mg.solve(sensing).method == "subspace"
-    assert mg.solve(mg.as_oracle(sensing, cost=40 * 1024)).method == "restarted-fista"
+    assert mg.solve(mg.as_oracle(sensing, cost=40 * 1024)).method.startswith("restarted-fista")
     assert mg.solve(mg.as_oracle(sensing, cost=1e9)).method == "subspace"
 
 

@@ -118,7 +118,13 @@ def test_a_shard_declares_all_that_it_holds():
 
 @pytest.mark.parametrize("threat", ["idle_timeout", "adapt"])
 def test_a_solve_does_not_look_idle(threat):
-    settings = {"n_workers": 2, "threads_per_worker": 1, "processes": False, "host": "127.0.0.1"}
+    settings = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "processes": False,
+        "protocol": "tcp",
+        "host": "127.0.0.1",
+    }
     with (
         LocalCluster(**settings, dashboard_address=None) as cluster,
         Client(cluster, set_as_default=False) as connected,

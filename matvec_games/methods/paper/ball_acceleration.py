@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 from ..._validation import require_choice, require_integer, require_positive
@@ -14,6 +14,14 @@ from ...game import Candidate, Feature, Game
 from ...game.unit_game import UnitGame
 from ..protocol import BaseMethod, Needs
 from .ball_stages import ball_stages
+
+_CHAIN_EVENTS = (
+    "sketches T",
+    "Newton steps",
+    "linear solves",
+    "outer iterations",
+    "inner iterations",
+)
 
 
 @dataclass(frozen=True)
@@ -36,8 +44,7 @@ class BallAcceleration(BaseMethod):
             `LinearSolver` for its Hessian.
         sketch: "full" is the theorem's algorithm, and "none" puts plain CG in the sketched
             solver's place. "adaptive" tries gradient steps and CG first, and draws the sketch once
-            they have cost as much as it would. The default is "adaptive", or "full" if `core` or
-            another setting of the sketches is not at its default.
+            they have cost as much as it would. The name "ball-fmm" runs "adaptive".
     """
 
     needs: ClassVar[Needs] = Needs(takes=frozenset({Feature.intercept}))
@@ -49,11 +56,10 @@ class BallAcceleration(BaseMethod):
     noise: float = 0.0
     accuracy: float = 0.9
     linear_solver: SolverFactory | None = None
-    sketch: str | None = None
+    sketch: str = "full"
 
     def __post_init__(self) -> None:
-        if self.sketch is not None:
-            require_choice("sketch", self.sketch, ("adaptive", "full", "none"))
+        require_choice("sketch", self.sketch, ("adaptive", "full", "none"))
         require_choice("core", self.core, ("fmm", "svrg"))
         require_choice("iteration", self.iteration, ("cg", "richardson"))
         require_positive("sketch_factor", self.sketch_factor)
@@ -73,8 +79,8 @@ class BallAcceleration(BaseMethod):
         A, (n, d) = UnitGame(game), game.shape
         nnz = max((game.oracle.traits.cost or 0) - n - d, 0)
 
-        is_plain = replace(self, accuracy=BallAcceleration.accuracy) == BallAcceleration()
-        sketch = self.sketch or ("adaptive" if is_plain else "full")
+        if self.sketch == "adaptive":
+            game.ledger.expect(("sketching", "outer", "inner", "core"), _CHAIN_EVENTS)
         sketches = SampleReuse(
             A,
             0,
@@ -92,9 +98,9 @@ class BallAcceleration(BaseMethod):
         def oracle_for(eps: float, parameters: BallParameters) -> BallOracle:
             game.state.report.cite(leading_terms(n, d, nnz, eps, self.core))
             sketches.grow(math.ceil(self.sketch_factor * max(parameters.effective_dimension, 4)))
-            if sketch == "adaptive" and not self.linear_solver:
+            if self.sketch == "adaptive" and not self.linear_solver:
                 return FrugalBall(sketches, parameters.radius, self.accuracy)
-            solver_at = self.linear_solver or (sketches if sketch == "full" else PlainCG)
+            solver_at = self.linear_solver or (sketches if self.sketch == "full" else PlainCG)
             return BallNewton(solver_at, parameters.radius, self.accuracy)
 
         return ball_stages(A, oracle_for)

@@ -11,9 +11,9 @@ from ...game.unit_game import RowNormExceeded
 from ..protocol import BaseMethod, Needs, adapted
 from .ball_acceleration import BallAcceleration
 
-USUAL_ALLOWANCE = 8.0
+USUAL_ALLOWANCE = 4.0
 _GRACE = 50  # products, before which no method is behind
-_RESCUER = BallAcceleration("fmm")
+_RESCUER = BallAcceleration("fmm", sketch="adaptive")
 
 
 @dataclass(frozen=True)

@@ -16,29 +16,29 @@ from ..protocol import BaseMethod, Needs
 
 @dataclass(frozen=True)
 class RegretMatching(BaseMethod):
-    """Predictive regret matching+ (Farina, Kroer and Sandholm, 2021), for zero-sum games only.
+    """Predictive regret matching+ (Farina, Kroer and Sandholm, 2021).
 
     The players alternate, and step t has weight t^2 in the average. The gap after t steps of two
     products is of the order of the payoffs' spread times (sqrt(n) + sqrt(d)) / sqrt(t), and is
-    usually far smaller. A warm start is only the first move.
+    usually far smaller. A warm start is only the first move. On the unit ball, x follows the
+    regularised leader with the same prediction, and with AdaGrad's steps.
     """
 
     name: ClassVar[str] = "regret-matching"
     needs: ClassVar[Needs] = Needs(frozenset({Feature.zero_sum}))
 
-    def check(self, game: Game) -> None:
-        if Feature.zero_sum not in game.problem.features:
-            raise ValueError(f"{self.name} does not take the unit ball; it is for solve_zero_sum")
-        super().check(game)
-
     def iterate(self, game: Game) -> Iterator[Candidate]:
         ledger, x, y = game.ledger, game.start_x, game.start_y
         x_regrets, y_regrets = np.zeros(x.size), np.zeros(y.size)
         scores, average = game.matvec(x), Average(ledger)
+        leader = _Leader(x, ledger)
         for step in count(1):
             y_regrets, y = _respond(y_regrets, y, scores, ledger)
             gradient = game.rmatvec(y)
-            x_regrets, x = _respond(x_regrets, x, -gradient, ledger)
+            if game.columns.is_homogeneous:
+                x = leader.respond(gradient, step)
+            else:
+                x_regrets, x = _respond(x_regrets, x, -gradient, ledger)
             scores = game.matvec(x)
             yield game.candidate(x, scores, y, gradient)
             yield game.candidate(*average.add(x, scores, y, gradient, weight=step**2))
@@ -54,3 +54,16 @@ def _respond(
     ledger.elementwise(regrets.size, 6)
     ledger.reduction(regrets.size)
     return regrets, foreseen / total if (total := foreseen.sum()) > 0 else strategy
+
+
+class _Leader:
+    def __init__(self, start: Vector, ledger: Ledger) -> None:
+        self._ledger, self._start, self._surprise = ledger, start, 0.0
+        self._total = self._last = np.zeros(start.size)
+
+    def respond(self, gradient: Vector, weight: float) -> Vector:
+        ledger = self._ledger
+        self._surprise += (weight * ledger.norm(ledger.add(gradient, -1, self._last))) ** 2
+        self._total, self._last = ledger.add(self._total, weight, gradient), gradient
+        foreseen = ledger.add(self._total, weight + 1, gradient)
+        return ledger.to_ball(ledger.add(self._start, -1 / (self._surprise**0.5 or 1.0), foreseen))
