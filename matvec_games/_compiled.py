@@ -102,7 +102,10 @@ serial_blas = _SerialBlas().held
 
 
 def for_each(task: Callable[[T], object], items: Iterable[T], parts: int) -> None:
-    """Run tasks that call BLAS on so many threads. An error or Ctrl-C drops those not yet begun."""
+    """Run tasks that call BLAS on so many threads; with 0, on this one and with BLAS left alone.
+
+    An error or Ctrl-C drops the tasks that have not begun.
+    """
     queue = iter(list(items))
 
     def work(_: int) -> None:
@@ -112,10 +115,10 @@ def for_each(task: Callable[[T], object], items: Iterable[T], parts: int) -> Non
         finally:
             deque(queue, maxlen=0)
 
-    if parts == 1:
+    if not parts:
         work(0)
         return
-    with serial_blas():
+    with serial_blas():  # for one part too: once woken, BLAS's threads spin beside the next tasks
         in_threads(work, parts)
 
 

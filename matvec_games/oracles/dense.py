@@ -77,7 +77,7 @@ def _times(A: Array, x: Array) -> Array:
 def _transposed_times(A: Array, y: Array) -> Array:
     """A.T @ y, for an A whose rows are its compact side."""
     blas = _suits_blas(A)
-    if y.ndim == 1 and _is_compiled(A) and (not blas or 4 * np.count_nonzero(y) < y.size):
+    if y.ndim == 1 and _is_compiled(A) and (not blas or 2 * np.count_nonzero(y) < y.size):
         parts = [slice(None)] if blas else _parts(A)
         sums = np.zeros((len(parts), A.shape[1]))
         in_threads(lambda k: _row_combination(A[parts[k]], y[parts[k]], sums[k]), len(parts))

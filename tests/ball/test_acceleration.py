@@ -137,7 +137,7 @@ def test_the_sketch_is_drawn_only_where_it_pays():
     full, plain, adaptive = (run(sketch=sketch).counts for sketch in ("full", "none", "adaptive"))
     assert adaptive.stages["sketching"].matvecs == 0
     assert adaptive.matvecs < plain.matvecs < full.matvecs
-    stiff = mg.solve(Box(digits_game()), 5e-5, method="ball-fmm", row_norm=1).counts
+    stiff = mg.solve(Box(digits_game()), 1e-5, method="ball-fmm", row_norm=1).counts
     assert stiff.events["sketches T"] == 1
 
 

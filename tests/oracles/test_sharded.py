@@ -154,6 +154,7 @@ def test_an_asynchronous_client_is_refused_by_name():
         settings = {
             "n_workers": 1,
             "processes": False,
+            "protocol": "tcp",
             "host": "127.0.0.1",
             "dashboard_address": None,
         }

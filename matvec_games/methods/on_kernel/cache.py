@@ -1,14 +1,16 @@
 """The rows of a kernel matrix that were used last, within a memory budget."""
 
+from typing import Protocol
+
 import numpy as np
 
 from ..._compiled import in_threads, kernel, threads_for
 from ..._types import Array, Vector
-from ...ledger import Ledger
 from ...oracles import MeteredOracle
 from ...oracles.kernels.oracle import Tiles
 
-_LEAST_ROWS = 4
+_LEAST_ROWS, _MOST_AT_ONCE = 4, 1024
+_GATHER_COST = 60  # multiply-adds of a tile for the time of reading one scattered entry
 
 
 @kernel
@@ -26,28 +28,107 @@ def _add_rows(held: Array, places: Array, weights: Vector, out: Vector, start: i
             out[j] += a * p[j]
 
 
-class RowCache:
+@kernel
+def _copy_entries(held: Array, places: Array, columns: Array, out: Array, targets: Array) -> None:
+    for k in range(places.size):
+        row, target = held[places[k]], out[targets[k]]
+        for j in range(columns.size):
+            target[j] = row[columns[j]]
+
+
+class Source(Protocol):
+    """Where a cache gets its entries."""
+
+    size: int
+    dtype: np.dtype
+
+    def block(self, rows: Array) -> Array: ...
+
+    def fill(self, rows: Array, out: Array, places: Array) -> None: ...
+
+
+class Computed:
+    """The kernel's own tiles, with their cost charged."""
+
     def __init__(self, tiles: Tiles, oracle: MeteredOracle) -> None:
-        self._tiles, self._oracle, n = tiles, oracle, tiles.size
-        self._ledger: Ledger = oracle.ledger
-        self._entry_cost = oracle.entries().entry_cost
-        room = (oracle.entries().memory - tiles.nbytes) // (n * tiles.dtype.itemsize)
-        room = min(n, max(room, _LEAST_ROWS))
-        self._held = np.empty((room, n), tiles.dtype)
+        self._tiles, self._oracle, self._cost = tiles, oracle, oracle.entries().entry_cost
+        self.size, self.dtype = tiles.size, tiles.dtype
+
+    def block(self, rows: Array) -> Array:
+        self._oracle.ledger.product(rows.size**2 * self._cost, self._cost)
+        return self._tiles.block(rows)
+
+    def fill(self, rows: Array, out: Array, places: Array) -> None:
+        self._oracle.check_time()
+        self._oracle.report_reads(rows=rows.size)
+        self._oracle.ledger.product(rows.size * self.size * self._cost, self._cost)
+        self._tiles.fill(rows, out, places)
+
+
+class Within:
+    """The rows and columns of some samples only, read from the cache of all."""
+
+    def __init__(self, cache: "RowCache", samples: Array) -> None:
+        self._cache, self._samples = cache, samples
+        self.size, self.dtype = samples.size, cache.dtype
+
+    def block(self, rows: Array) -> Array:
+        return self._cache.block(self._samples[rows])
+
+    def fill(self, rows: Array, out: Array, places: Array) -> None:
+        self._cache.copy(self._samples[rows], self._samples, out, places)
+
+
+class RowCache:
+    def __init__(self, source: Source, memory: int, oracle: MeteredOracle) -> None:
+        self._source, self._ledger, n = source, oracle.ledger, source.size
+        self.dtype, self._gathers = source.dtype, oracle.entries().entry_cost > _GATHER_COST
+        room = min(n, max(memory // (n * source.dtype.itemsize), _LEAST_ROWS))
+        self._held = np.empty((room, n), source.dtype)
         self._place, self._owner = np.full(n, -1), np.full(room, -1)
         self._used_at, self._clock = np.arange(-room, 0), 0  # so that memory is touched in order
 
     def block(self, rows: Array) -> Array:
-        self._ledger.product(rows.size**2 * self._entry_cost, self._entry_cost)
-        return self._tiles.block(rows)
+        """K[rows][:, rows], from the held rows where that is faster than computing it."""
+        places = self._place[rows]
+        known, missing = np.flatnonzero(places >= 0), np.flatnonzero(places < 0)
+        if not (self._gathers and known.size):
+            return self._source.block(rows)
+        out = np.empty((rows.size, rows.size), self.dtype)
+        self._gather(places[known], rows, out, known)
+        if missing.size:
+            out[np.ix_(missing, known)] = out[np.ix_(known, missing)].T
+            out[np.ix_(missing, missing)] = self._source.block(rows[missing])
+        return out
+
+    def copy(self, rows: Array, columns: Array, out: Array, targets: Array) -> None:
+        """out[targets] = K[rows][:, columns]."""
+        for part in self._batches(rows):
+            self._gather(self._places(rows[part]), columns, out, targets[part])
 
     def add_product(self, rows: Array, weights: Vector, out: Vector) -> None:
         """out += weights @ K[rows]."""
-        order = np.argsort(self._place[rows] < 0, kind="stable")  # use rows before they are dropped
-        for start in range(0, rows.size, step := min(len(self._held), 1024)):
-            part = order[start : start + step]
+        for part in self._batches(rows):
             self._add(self._places(rows[part]), weights[part], out)
         self._ledger.product(rows.size * out.size, rows.size)
+
+    def _batches(self, rows: Array) -> list[Array]:
+        """Held rows come first, so that they are used before they are dropped."""
+        order, step = (
+            np.argsort(self._place[rows] < 0, kind="stable"),
+            min(len(self._held), _MOST_AT_ONCE),
+        )
+        return [order[start : start + step] for start in range(0, rows.size, step)]
+
+    def _gather(self, places: Array, columns: Array, out: Array, targets: Array) -> None:
+        parts, columns = threads_for(2 * places.size * columns.size), columns.astype(np.uint32)
+        cuts = [
+            slice(places.size * k // parts, places.size * (k + 1) // parts) for k in range(parts)
+        ]
+        in_threads(
+            lambda k: _copy_entries(self._held, places[cuts[k]], columns, out, targets[cuts[k]]),
+            parts,
+        )
 
     def _add(self, places: Array, weights: Vector, out: Vector) -> None:
         parts = threads_for(places.size * out.size // 4)
@@ -61,18 +142,13 @@ class RowCache:
         places, self._clock = self._place[rows], self._clock + 1
         self._used_at[places[places >= 0]] = self._clock
         if (missing := rows[places < 0]).size:
-            self._oracle.check_time()
             freed = np.argpartition(self._used_at, missing.size - 1)[: missing.size]
             dropped = self._owner[freed]
             self._place[dropped[dropped >= 0]] = -1
-            self._tiles.fill(missing, self._held, freed)
+            self._source.fill(missing, self._held, freed)
             self._place[missing], self._owner[freed], self._used_at[freed] = (
                 freed,
                 missing,
                 self._clock,
-            )
-            self._oracle.report_reads(rows=missing.size)
-            self._ledger.product(
-                missing.size * self._tiles.size * self._entry_cost, self._entry_cost
             )
         return np.asarray(self._place[rows])

@@ -1,6 +1,6 @@
 """The row player's problem on a kernel, in the one form that pairwise steps take."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,10 @@ class Dual(NamedTuple):
     gain: Vector
     group: Array
     is_summed: bool
+
+    def within(self, samples: Array) -> "Dual":
+        parts: Any = [part[samples] for part in self[:-1]]
+        return Dual._make([*parts, self.is_summed])
 
 
 def dual_of(game: Game) -> Dual:

@@ -7,14 +7,16 @@ import numpy as np
 
 from ..._types import Array, Vector
 from ...game import Candidate, Game
-from .cache import RowCache
+from .cache import Computed, RowCache, Within
 from .dual import dual_of
-from .pairs import pair_steps, single_steps
+from .rounds import SIZE, Rounds
 
-_SIZE = 512
-_INNER_SHARE, _STEPS_PER_ROW = 0.1, 10  # a working set is left at this share of its violation
 _AIM = 0.9  # of the allowed gap, which leaves room for float32's error
 _LEAST_AIM = 1e-3
+_MOST_UNCHECKED, _MOST_WITHIN = 4, 200  # rounds between two looks at the gap
+_FIRST_SHRINKING, _SHRUNK = 30, 2  # after so many rounds, and where it drops half of the samples
+_FALL = 10  # of the violation, after which the samples that were set aside are looked at
+_SPARE_SHARE = 0.2  # of the memory, for the shrunk problem's rows
 # A run crawls if its gap has not halved in this many rounds, and as many as came before.
 _PATIENCE, _LONG_PATIENCE = 40, 400
 
@@ -28,13 +30,14 @@ class WorkingSets:
         self._signs, self._is_ball = signs, game.columns.is_homogeneous
         limits = np.divide(1, dual.ridges, dual.high - dual.low, where=dual.ridges > 0)
         heaviest = float(limits.max()) if not self._is_ball else 0.0
-        self._cache = RowCache(game.oracle.entries().tiles(heaviest), game.oracle)
-        self._unit = float((game.oracle.entries().diagonal + dual.ridges).max()) or 1.0
-        self._v, self._image = dual.to_y * self._first_y(), np.zeros(n)
-        """The image is K @ x."""
-        self._newest: Array = np.zeros(0, int)
-        if (used := np.flatnonzero(self._v)).size:
-            self._cache.add_product(used, (dual.flips * self._v)[used], self._image)
+        entries = game.oracle.entries()
+        tiles = entries.tiles(heaviest)
+        self._spare = int(_SPARE_SHARE * (memory := max(entries.memory - tiles.nbytes, 0)))
+        cache = RowCache(Computed(tiles, game.oracle), memory - self._spare, game.oracle)
+        self._unit = float((entries.diagonal + dual.ridges).max()) or 1.0
+        self._rounds = Rounds(dual, cache, np.zeros(n), np.zeros(n), self._unit, game.ledger)
+        v = dual.to_y * self._first_y()
+        self._rounds.move(np.flatnonzero(v), v[v != 0])
 
     def _first_y(self) -> Vector:
         """On a row set, as few rows as the cap allows, since each costs a row of K."""
@@ -52,15 +55,22 @@ class WorkingSets:
         """Returns whether it gave up while another method might still do better."""
         game, aim = self._game, _AIM
         game.announce("working-sets")
-        halved_gap, halved_at, rounds = math.inf, 0, 0
-        sweep = -(-game.shape[0] // _SIZE) * 4
+        halved_gap, halved_at, rounds, distance = math.inf, 0, 0, 1.0
+        sweep = -(-game.shape[0] // SIZE) * 4
         while aim > _LEAST_AIM:
-            has_moved, rounds = self._round(), rounds + 1
-            x, y = self._dual.flips * self._v, self._dual.to_y * self._v
-            claim = game.candidate(x, self._signs * self._image, y, -self._image)
+            taken = yield from self._advance(rounds, distance)
+            has_moved, rounds, v, image = (
+                taken > 0,
+                rounds + taken,
+                self._rounds.v,
+                self._rounds.image,
+            )
+            x, y = self._dual.flips * v, self._dual.to_y * v
+            claim = game.candidate(x, self._signs * image, y, -image)
             gap, target = min(claim.upper, game.upper) - claim.lower, game.target(claim.lower)
+            distance = min(gap / max(aim * target, 1e-300), 1e300)
             if claim.upper - claim.lower <= aim * target or not has_moved:
-                yield self._checked(x, y)
+                yield self._checked(y)
                 aim *= 0.7 if has_moved else 0.1
             else:  # too little to end the run, and never enough to outshine a true bound
                 yield Candidate(x, claim.upper + target, y, claim.lower - target)
@@ -72,68 +82,48 @@ class WorkingSets:
                 break
         return True
 
-    def _checked(self, x: Vector, y: Vector) -> Candidate:
+    def _checked(self, y: Vector) -> Candidate:
         """One product in float64 proves both bounds, and rids the image of float32's errors."""
         game = self._game
         y = game.problem.rows.feasible(y)
         x = -self._signs * y
         scores = game.matvec(x)
-        self._v, self._image = self._dual.to_y * y, self._signs * scores
-        return game.candidate(x, scores, y, -self._image)
+        self._rounds.reset(self._dual.to_y * y, self._signs * scores)
+        return game.candidate(x, scores, y, -self._signs * scores)
 
-    def _round(self) -> bool:
-        dual, ledger, unit = self._dual, self._game.ledger, self._unit
-        pull = dual.gain - dual.flips * self._image - dual.ridges * self._v
-        rows = self._choose(pull)
-        if not rows.size:
-            return False
-        Q, flips = self._cache.block(rows), dual.flips[rows]
-        if flips.min() < 0:
-            Q = Q * np.outer(flips, flips).astype(Q.dtype)
-        if unit != 1 or dual.ridges.any():
-            Q = Q / Q.dtype.type(unit)
-            Q.flat[:: rows.size + 1] += dual.ridges[rows] / unit
-        v = self._v[rows] * unit
-        low, high, before = dual.low[rows] * unit, dual.high[rows] * unit, v.copy()
-        block, most = (
-            (np.ascontiguousarray(Q), pull[rows], v, low, high),
-            _STEPS_PER_ROW * rows.size,
+    def _advance(self, rounds_so_far: int, distance: float) -> Generator[Candidate, None, int]:
+        """Take more rounds between checks the further the gap is from its target.
+
+        Returns their number, or 0 if nothing can move.
+        """
+        whole = self._rounds
+        if rounds_so_far >= _FIRST_SHRINKING and distance > 1:
+            worst, active = whole.survey()
+            room = self._spare // whole.cache.dtype.itemsize
+            if 0 < _SHRUNK * active.size < whole.v.size and active.size**2 <= 2 * room:
+                return (yield from self._advance_within(active, worst / min(_FALL, 2 * distance)))
+        taken = 0
+        while taken < min(1 + math.log(max(distance, 1), _FALL), _MOST_UNCHECKED) and whole.take():
+            taken += 1
+            yield Candidate()
+        return taken
+
+    def _advance_within(self, active: Array, goal: float) -> Generator[Candidate, None, int]:
+        """Shrinking: rounds on the samples that may still move, whose rows are much shorter."""
+        whole, game = self._rounds, self._game
+        cache = RowCache(Within(whole.cache, active), self._spare, game.oracle)
+        part = Rounds(
+            self._dual.within(active),
+            cache,
+            whole.v[active],
+            whole.image[active],
+            self._unit,
+            game.ledger,
         )
-        if dual.is_summed:
-            steps = pair_steps(*block, rows.size - int(dual.group[rows].sum()), _INNER_SHARE, most)
-        else:
-            steps = single_steps(*block, _INNER_SHARE, most)
-        ledger.reduction(rows.size, 3 * steps)
-        ledger.reduction(pull.size, 6)
-        moved = v != before
-        new = np.where(v == low, dual.low[rows], np.where(v == high, dual.high[rows], v / unit))[
-            moved
-        ]
-        rows = rows[moved]
-        self._cache.add_product(rows, flips[moved] * (new - self._v[rows]), self._image)
-        self._v[rows] = new
-        return bool(rows.size)
-
-    def _choose(self, pull: Vector) -> Array:
-        """The worst violators in each direction, and the last round's newcomers; by group."""
-        dual, v = self._dual, self._v
-        groups = int(dual.group.max()) + 1
-        if v.size <= _SIZE:
-            return np.flatnonzero(dual.low < dual.high)[
-                np.argsort(dual.group[dual.low < dual.high], kind="stable")
-            ]
-        kept = self._newest
-        wanted, fresh = (_SIZE - kept.size) // (2 * groups), []
-        for member in range(groups):
-            is_open = dual.group == member
-            is_open[kept] = False
-            for direction, can_move in ((-1, v < dual.high), (1, v > dual.low)):
-                able = np.flatnonzero(is_open & can_move)
-                if able.size > wanted:
-                    able = able[np.argpartition(direction * pull[able], wanted)[:wanted]]
-                is_open[able] = False
-                fresh.append(able)
-        newest = np.concatenate(fresh)
-        self._newest = newest if newest.size <= _SIZE // 2 else newest[::2]
-        rows = np.concatenate([kept, newest])
-        return np.asarray(rows[np.argsort(dual.group[rows], kind="stable")])
+        taken = 0
+        while taken < _MOST_WITHIN and (taken % 4 or part.survey()[0] > goal) and part.take():
+            taken += 1
+            yield Candidate()
+        change = (part.v - whole.v[active]) * self._dual.flips[active]
+        whole.move(active[change != 0], part.v[change != 0])
+        return taken or int(whole.take())

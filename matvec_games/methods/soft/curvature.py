@@ -48,6 +48,8 @@ class Samples:
         self.X, self.losses, self.origin, self.meter = X, losses, origin, meter
         self.is_sparse = sp.issparse(X) and X.nnz < _DENSE_SHARE * X.shape[0] * X.shape[1]
         self._roots = np.sqrt(losses.weights)
+        if sp.issparse(X) and not self.is_sparse and X.shape[0] * X.shape[1] <= _PIECE:
+            self.X = X.toarray()
 
     def scaled(self, rows: Array, dtype: type = np.float64) -> Array:
         """Dense rows, less the origin, times the roots of their weights."""

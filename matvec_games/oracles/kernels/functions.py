@@ -26,9 +26,11 @@ class Prepared(NamedTuple):
     points: Matrix
     halves: Array
     """Half of each point's squared length."""
+    is_far: bool = False
+    """Whether dense points lie so far out that their distances must be taken directly."""
 
     def take(self, rows: Array | slice) -> "Prepared":
-        return Prepared(self.points[rows], self.halves[rows])
+        return Prepared(self.points[rows], self.halves[rows], self.is_far)
 
 
 @dataclass(frozen=True)
@@ -61,17 +63,14 @@ class Kernel:
                 part = X[start : start + step]
                 part = part.toarray() if sp.issparse(part) else part
                 np.multiply(part - origin, factor, out=points[start : start + step])
-            return Prepared(points, np.einsum("ij,ij->i", points, points) / 2)
+            halves = np.einsum("ij,ij->i", points, points) / 2
+            return Prepared(points, halves, bool(halves.max(initial=0) > _FAR))
 
     def tile(self, left: Prepared, right: Prepared) -> Array:
         if callable(self.kind):
             return _from_function(self.kind, left, right)
         is_sparse = sp.issparse(left.points)
-        if (
-            self.kind == "rbf"
-            and not is_sparse
-            and min(left.halves.max(), right.halves.max()) > _FAR
-        ):
+        if self.kind == "rbf" and left.is_far and right.is_far:
             from scipy.spatial.distance import cdist
 
             return np.exp(cdist(left.points, right.points, "sqeuclidean") / -2)
@@ -103,7 +102,7 @@ class Kernel:
 
     def threads(self, entries: int) -> int:
         """A user's function need not be safe on several threads."""
-        return 1 if callable(self.kind) else threads_for(entries)
+        return 0 if callable(self.kind) else threads_for(entries)
 
     def times(self, X: Matrix, Z: Matrix, Q: Matrix, origin: Vector | None) -> Array:
         """k(X, Z) @ Q in float64."""
@@ -119,12 +118,14 @@ class Kernel:
         cuts = [slice(j, j + TILE_COLUMNS) for j in range(0, Q.shape[0], TILE_COLUMNS)]
         parts = [(right.take(cut), Q[cut]) for cut in cuts]
 
-        def add(first: int) -> None:
-            left = self.prepared(X[first : first + TILE_ROWS], origin)
-            with np.errstate(over="ignore", invalid="ignore"):
-                out[first : first + TILE_ROWS] += sum(self.tile(left, z) @ q for z, q in parts)
+        step = min(TILE_ROWS, max(64, len(out) // 8 + 1))  # enough tasks to even out the threads
 
-        for_each(add, range(0, len(out), TILE_ROWS), self.threads(len(out) * Q.shape[0]))
+        def add(first: int) -> None:
+            left = self.prepared(X[first : first + step], origin)
+            with np.errstate(over="ignore", invalid="ignore"):
+                out[first : first + step] += sum(self.tile(left, z) @ q for z, q in parts)
+
+        for_each(add, range(0, len(out), step), self.threads(len(out) * Q.shape[0]))
 
 
 OVERFLOW = "the kernel overflows on these samples; scale the features, or lower gamma or degree"

@@ -82,15 +82,17 @@ class Tiles:
         self._kernel, self._samples = kernel, samples
         self.dtype, self.size, points = samples.halves.dtype, samples.halves.size, samples.points
         self.nbytes = 2 * points.data.nbytes if sp.issparse(points) else points.nbytes
+        strips = 2 * -(-self.size // (2 * TILE_COLUMNS))  # an even number, for two threads
+        self._width = -(-self.size // strips)
         self._strips = [
-            samples.take(slice(j, j + TILE_COLUMNS)) for j in range(0, self.size, TILE_COLUMNS)
+            samples.take(slice(j, j + self._width)) for j in range(0, self.size, self._width)
         ]
 
     def block(self, rows: Array) -> Array:
         """K[rows][:, rows]."""
         chosen, out = self._samples.take(rows), np.empty((rows.size, rows.size), self.dtype)
         parts = self._kernel.threads(out.size * 4)
-        step = -(-rows.size // parts)
+        step = -(-rows.size // max(parts, 1))
 
         def fill(start: int) -> None:
             out[start : start + step] = self._kernel.tile(
@@ -107,7 +109,7 @@ class Tiles:
 
         def strip(k: int) -> None:
             for where, left in parts:
-                out[where, k * TILE_COLUMNS : (k + 1) * TILE_COLUMNS] = self._kernel.tile(
+                out[where, k * self._width : (k + 1) * self._width] = self._kernel.tile(
                     left, self._strips[k]
                 )
 

@@ -1,0 +1,107 @@
+"""One round solves the dual on a few hundred samples, and updates every sample's score."""
+
+import numpy as np
+
+from ..._types import Array, Vector
+from ...ledger import Ledger
+from .cache import RowCache
+from .dual import Dual
+from .pairs import pair_steps, single_steps
+
+SIZE = 512
+_INNER_SHARE, _STEPS_PER_ROW = 0.1, 10  # a working set is left at this share of its violation
+_BAND = 2.0  # times the worst violation: samples that a bound holds by more are set aside
+
+
+class Rounds:
+    """`image` is K @ x, for x = flips * v. `unit` is at least the Hessian's diagonal."""
+
+    def __init__(
+        self, dual: Dual, cache: RowCache, v: Vector, image: Vector, unit: float, ledger: Ledger
+    ) -> None:
+        self._dual, self.cache, self.v, self.image = dual, cache, v, image
+        self._unit, self._ledger = unit, ledger
+        self._newest: Array = np.zeros(0, int)
+
+    def _pull(self) -> Vector:
+        return self._dual.gain - self._dual.flips * self.image - self._dual.ridges * self.v
+
+    def survey(self) -> tuple[float, Array]:
+        """The worst violation of the optimality conditions, and the samples that may still move."""
+        dual, pull = self._dual, self._pull()
+        can_rise, can_fall = self.v < dual.high, self.v > dual.low
+        for member in range(int(dual.group.max()) + 1 if dual.is_summed else 0):
+            is_own = dual.group == member
+            ends = (
+                pull[is_own & can_rise].max(initial=-np.inf),
+                pull[is_own & can_fall].min(initial=np.inf),
+            )
+            pull[is_own] -= np.mean([end for end in ends if np.isfinite(end)] or 0.0)
+        violation = np.maximum(
+            np.where(can_rise, pull, -np.inf), np.where(can_fall, -pull, -np.inf)
+        )
+        self._ledger.reduction(pull.size, 8)
+        worst = max(float(violation.max()), 0.0)
+        return worst, np.flatnonzero(violation >= -_BAND * worst)
+
+    def take(self) -> bool:
+        """One round. Returns whether anything moved."""
+        dual, ledger, unit = self._dual, self._ledger, self._unit
+        rows = self._choose(pull := self._pull())
+        if not rows.size:
+            return False
+        Q, flips = self.cache.block(rows), dual.flips[rows]
+        if flips.min() < 0:
+            Q = Q * np.outer(flips, flips).astype(Q.dtype)
+        if unit != 1 or dual.ridges.any():
+            Q = Q / Q.dtype.type(unit)
+            Q.flat[:: rows.size + 1] += dual.ridges[rows] / unit
+        v = self.v[rows] * unit
+        low, high, before = dual.low[rows] * unit, dual.high[rows] * unit, v.copy()
+        block, most = (
+            (np.ascontiguousarray(Q), pull[rows], v, low, high),
+            _STEPS_PER_ROW * rows.size,
+        )
+        if dual.is_summed:
+            steps = pair_steps(*block, rows.size - int(dual.group[rows].sum()), _INNER_SHARE, most)
+        else:
+            steps = single_steps(*block, _INNER_SHARE, most)
+        ledger.reduction(rows.size, 3 * steps)
+        ledger.reduction(pull.size, 6)
+        moved = v != before
+        new = np.where(v == low, dual.low[rows], np.where(v == high, dual.high[rows], v / unit))[
+            moved
+        ]
+        self.move(rows[moved], new)
+        return bool(moved.any())
+
+    def move(self, rows: Array, new: Vector) -> None:
+        self.cache.add_product(rows, self._dual.flips[rows] * (new - self.v[rows]), self.image)
+        self.v[rows] = new
+
+    def reset(self, v: Vector, image: Vector) -> None:
+        self.v, self.image = v, image
+
+    def _choose(self, pull: Vector) -> Array:
+        """The worst violators in each direction, and the last round's newcomers; by group."""
+        dual, v = self._dual, self.v
+        groups = int(dual.group.max()) + 1
+        if v.size <= SIZE:
+            return np.flatnonzero(dual.low < dual.high)[
+                np.argsort(dual.group[dual.low < dual.high], kind="stable")
+            ]
+        kept = self._newest
+        wanted, fresh = (SIZE - kept.size) // (2 * groups), []
+        for member in range(groups):
+            is_open = dual.group == member
+            is_open[kept] = False
+            for direction, can_move in ((-1, v < dual.high), (1, v > dual.low)):
+                able = np.flatnonzero(is_open & can_move)
+                if able.size > wanted:
+                    able = able[np.argpartition(direction * pull[able], wanted)[:wanted]]
+                is_open[able] = False
+                fresh.append(able)
+        newest = np.concatenate(fresh)
+        self._newest = newest if newest.size <= SIZE // 2 else newest[::2]
+        rows = np.sort(np.concatenate([kept, newest]))
+        return np.asarray(rows[np.argsort(dual.group[rows], kind="stable")])
