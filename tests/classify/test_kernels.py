@@ -167,6 +167,14 @@ def test_unscaled_data_ends_promptly(loss):
         model.set_params(degree=200).fit(data, labels)
 
 
+def test_a_kernel_of_low_rank_is_factored():
+    data = np.random.default_rng(0).standard_normal((1500, 2))
+    model = mg.SoftMarginClassifier(200, kernel="poly").fit(
+        data, data[:, 0] > np.sin(9 * data[:, 1])
+    )
+    assert (model.status_, model.n_iter_ < 300) == ("solved", True)
+
+
 def test_the_kernel_is_not_stored_beyond_its_budget():
     data, labels = make_moons(5000, noise=0.2, random_state=0)
     model = mg.SoftMarginClassifier(kernel="rbf", loss="hinge", cache_size=5)

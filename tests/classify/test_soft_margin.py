@@ -225,3 +225,19 @@ def test_the_domains_proximal_step_and_its_jacobian(loss, intercept):
 @parametrize_with_checks([mg.SoftMarginClassifier(), mg.SoftMarginClassifier(loss="hinge")])
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
+
+
+@every_loss
+@pytest.mark.parametrize("seed", range(12))
+def test_a_large_c_makes_the_margin_hard(loss, seed):
+    rng = np.random.default_rng(seed)
+    data = rng.standard_normal((rng.choice([2, 3, 10, 60]), 80)) * 10.0 ** rng.uniform(-1, 3, 80)
+    labels = np.arange(len(data)) % 2
+    fit = mg.soft_margin(
+        Box(data) if seed % 2 else data, labels, 500, loss=loss, fit_intercept=True
+    )
+    margin = mg.max_margin(data, labels, fit_intercept=True, rtol=1e-6).margin
+    assert (fit.result.status, fit.objective) == (
+        "solved",
+        pytest.approx(0.5 / margin**2, rel=2e-4),
+    )

@@ -16,6 +16,7 @@ _LEAST_AIM = 1e-3
 _MOST_UNCHECKED, _MOST_WITHIN = 4, 200  # rounds between two looks at the gap
 _FIRST_SHRINKING, _SHRUNK = 30, 2  # after so many rounds, and where it drops half of the samples
 _FALL = 10  # of the violation, after which the samples that were set aside are looked at
+_RANK_SAMPLE, _NEGLIGIBLE = 256, 1e-7  # rows; and the share of the largest eigenvalue
 _SPARE_SHARE = 0.2  # of the memory, for the shrunk problem's rows
 # A run crawls if its gap has not halved in this many rounds, and as many as came before.
 _PATIENCE, _LONG_PATIENCE = 40, 400
@@ -56,7 +57,7 @@ class WorkingSets:
         game, aim = self._game, _AIM
         game.announce("working-sets")
         halved_gap, halved_at, rounds, distance = math.inf, 0, 0, 1.0
-        sweep = -(-game.shape[0] // SIZE) * 4
+        sweep, may_factor = -(-game.shape[0] // SIZE) * 4, not patient
         while aim > _LEAST_AIM:
             taken = yield from self._advance(rounds, distance)
             has_moved, rounds, v, image = (
@@ -74,6 +75,10 @@ class WorkingSets:
                 aim *= 0.7 if has_moved else 0.1
             else:  # too little to end the run, and never enough to outshine a true bound
                 yield Candidate(x, claim.upper + target, y, claim.lower - target)
+            if may_factor and rounds > sweep + _PATIENCE:
+                may_factor = False
+                if distance > _FALL and self._has_low_rank():
+                    break
             if gap < halved_gap / 2:
                 halved_gap, halved_at = gap, rounds
             elif rounds - halved_at > max(
@@ -81,6 +86,14 @@ class WorkingSets:
             ):
                 break
         return True
+
+    def _has_low_rank(self) -> bool:
+        """Judged on a sample. Pairwise steps are slow on such a kernel, and factoring it is quick."""
+        n = self._game.shape[0]
+        rows = self._game.rng.choice(n, min(n, _RANK_SAMPLE), replace=False)
+        values = np.linalg.eigvalsh(self._rounds.cache.block(rows).astype(np.float64))
+        self._game.ledger.eigendecomposition(rows.size)
+        return bool(values[rows.size // 2] < _NEGLIGIBLE * values[-1])
 
     def _checked(self, y: Vector) -> Candidate:
         """One product in float64 proves both bounds, and rids the image of float32's errors."""

@@ -28,7 +28,7 @@ def newton(game: Game, W: Array, Y: Array | None) -> Iterator[Candidate]:
     template = Curvature(Samples(view.matrix, losses, origin, game.oracle), float(view.norms.max()))
     XW = problem.samples_times(W) if W.any() else np.zeros((k, n))
     planes = [
-        Plane(losses, signs, W[j], XW[j], None if Y is None else Y[j], game.ledger)
+        Plane(game, signs, W[j], XW[j], None if Y is None else Y[j])
         for j, signs in enumerate(losses.signs)
     ]
     if k > 1 and all(plane.free.sum() == np.count_nonzero(losses.weights) for plane in planes):

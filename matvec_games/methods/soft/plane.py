@@ -4,15 +4,17 @@ import numpy as np
 
 from ..._compiled import dot, kernel
 from ..._types import Array, Vector
+from ...game import Game
 from ...game.hinge import line_minimum
-from ...game.losses import Losses
-from ...ledger import Ledger
+from .claims import planes_of
 
 _LINE_ACCURACY = 0.01
-# The hinge is smoothed over a band of slacks, which starts as wide as the margin. The band narrows
-# whenever it, not the gradient, is what keeps the gap open.
-_FIRST_BAND, _NARROWING, _NARROWEST = 1.0, 0.4, 1e-7
-_SMOOTHING_SHARE = 1.0
+# The hinge is smoothed over a band of slacks, which starts at least as wide as the margin. The band
+# narrows whenever it, not the gradient, is what keeps the gap open; faster if one step sufficed.
+_FIRST_BAND, _NARROWING, _FAST_NARROWING, _NARROWEST = 1.0, 0.4, 0.15, 1e-7
+_STIFFEST_START = 1000.0  # a row's curvature beside the penalty's; from more, Newton's steps crawl
+_NEARLY_HARD = 1e-3  # the largest slack, below which scaling the plane up may beat paying the loss
+_ROUNDING = 1e-12
 _PATIENCE = 60  # steps in which neither bound moves
 _VISIBLE = 1e-3  # of the gap: a smaller move is no progress
 
@@ -37,22 +39,25 @@ def _respond(
 class Plane:
     """Minimises |w|^2 / 2 plus the losses, with the intercept always at its best.
 
-    The squared hinge is smooth enough as it is. The hinge is reached by proximal steps on y, each
-    of which leaves a Huber loss (the augmented Lagrangian method).
+    The hinge is reached by proximal steps on y, each of which leaves a Huber loss (the augmented
+    Lagrangian method). The squared hinge needs them only where C is large for the rows' length.
     """
 
-    def __init__(
-        self, losses: Losses, signs: Vector, w: Vector, Xw: Vector, y: Vector | None, ledger: Ledger
-    ) -> None:
-        self._losses, self._ledger, self.signs, self.w = losses, ledger, signs, w
+    def __init__(self, game: Game, signs: Vector, w: Vector, Xw: Vector, y: Vector | None) -> None:
+        losses = planes_of(game).rows
+        self._losses, self._ledger, self.signs, self.w = losses, game.ledger, signs, w
         self._slack, self._most = 1 - signs * Xw, np.inf if losses.is_squared else 1.0
-        self._centre = np.zeros(signs.size)
-        self.stiffness = 2.0 if losses.is_squared else 1 / _FIRST_BAND
+        self._stiffest = 2.0 if losses.is_squared else 1 / _NARROWEST
         self.y, self.free = np.zeros(signs.size), np.zeros(signs.size, bool)
-        self.upper, self.lower, self._idle = np.inf, -np.inf, 0
+        self.upper, self.lower, self._idle, self._steps = np.inf, 0.0, 0, 0
         self.best_w, self.best_y = w, self.y.copy()
-        if y is not None and not losses.is_squared:
-            self._recentre(y, _NARROWING**2)
+        first = (
+            2.0 if losses.is_squared else 1 / (_FIRST_BAND * (1 if y is None else _NARROWING**2))
+        )
+        curvature = game.scale**2 * float(losses.weights.sum()) / np.count_nonzero(losses.weights)
+        self._recentre(
+            self.y if y is None else y, min(first, _STIFFEST_START / (curvature or 1e-300))
+        )
         self._settle()
 
     def _search(self, change: Vector, slope: float, curvature: float, accuracy: float) -> float:
@@ -73,10 +78,21 @@ class Plane:
         )  # fmt: skip
         self._ledger.reduction(self.y.size, 4)
 
-    def _recentre(self, y: Vector, narrowing: float) -> None:
-        weights = self._losses.weights
+    def _leave_kink(self) -> None:
+        """With no free row the loss is flat in the intercept. At an end, a kink would block steps."""
+        kept = self._losses.weights > 0
+        share, signs = (self._centre + self.stiffness * self._slack)[kept], self.signs[kept]
+        is_low = share <= 0
+        ends = signs * np.where(is_low, share, share - min(self._most, 1.0)) / self.stiffness
+        is_below = is_low == (signs > 0)
+        if is_below.any() and not is_below.all():
+            self._slack -= (ends[is_below].max() + ends[~is_below].min()) / 2 * self.signs
+
+    def _recentre(self, y: Vector, stiffness: float) -> None:
+        weights, self.stiffness = self._losses.weights, min(stiffness, self._stiffest)
         self._centre = np.divide(y, weights, np.zeros(y.size), where=weights > 0)
-        self.stiffness = min(self.stiffness / narrowing, 1 / _NARROWEST)
+        if self._losses.is_squared:
+            self._centre *= 1 - self.stiffness / 2
 
     def rebase(self, w: Vector, best_w: Vector) -> None:
         """Take the same points in new coordinates."""
@@ -87,18 +103,28 @@ class Plane:
         if self._losses.has_intercept and self.free.any():  # it follows the free rows' mean
             weights = self._losses.weights * self.free
             change = change - dot(weights, change) / weights.sum()
-        change = self.signs * change
+        elif self._losses.has_intercept:
+            self._leave_kink()
+        change, self._steps = self.signs * change, self._steps + 1
         slope, curvature = dot(self.w, direction), dot(direction, direction)
         self.w = self.w + self._search(change, slope, curvature, _LINE_ACCURACY) * direction
         self._settle()
 
     def score(self, pulled: float) -> None:
         """Keep the best bounds, given |X.T (signs y)|^2."""
-        self._upper, self._lower = dot(self.w, self.w) / 2 + self._loss, self._worth - pulled / 2
-        gain = max(self.upper - self._upper, 0) + max(self._lower - self.lower, 0)
-        self._idle = 0 if gain > _VISIBLE * abs(self._upper - self._lower) else self._idle + 1
-        if self._upper < self.upper:
-            self.upper, self.best_w = self._upper, self.w
+        size = dot(self.w, self.w) / 2
+        self._upper, self._lower = size + self._loss, self._worth - pulled / 2
+        upper, w = self._upper, self.w
+        if self._loss and (worst := float(self._slack.max()) + _ROUNDING) < _NEARLY_HARD:
+            upper, w = min(
+                (upper, w), (size / (1 - worst) ** 2, w / (1 - worst)), key=lambda pair: pair[0]
+            )
+        gain = max(self.upper - upper, 0) + max(self._lower - self.lower, 0)
+        self._idle = (
+            0 if gain > _VISIBLE * (min(upper, self.upper) - self.lower) else self._idle + 1
+        )
+        if upper < self.upper:
+            self.upper, self.best_w = upper, w
         if self._lower > self.lower:
             self.lower, self.best_y = self._lower, self.y.copy()
 
@@ -107,10 +133,13 @@ class Plane:
         return self._idle > _PATIENCE
 
     def tighten(self, gradient_square: float) -> bool:
-        """After `score`: narrow the hinge's smoothing if that is due. y then changes."""
+        """After `score`: narrow the smoothing if that is due. y then changes."""
         from_smoothing = self._upper - self._lower - gradient_square / 2
-        if self._losses.is_squared or gradient_square / 2 > _SMOOTHING_SHARE * from_smoothing:
+        is_exact = self._losses.is_squared and self.stiffness == self._stiffest
+        if is_exact or gradient_square / 2 > from_smoothing:
             return False
-        self._recentre(self.y, _NARROWING)
+        is_easy = self._steps <= 1 and self.stiffness < 1 / _FIRST_BAND
+        self._recentre(self.y, self.stiffness / (_FAST_NARROWING if is_easy else _NARROWING))
+        self._steps = 0
         self._settle()
         return True

@@ -102,9 +102,7 @@ class SharedSpan:
             basis.take(w)
         Z = W @ (basis.images if game.oracle.traits.is_gram else basis.directions).T
         self._planes = [
-            Plane(
-                self._losses, signs, z, z @ basis.images, y if game.is_warm else None, game.ledger
-            )
+            Plane(game, signs, z, z @ basis.images, y if game.is_warm else None)
             for signs, z, y in zip(self._losses.signs, Z, Y, strict=True)
         ]
         self._curvatures = [self._new_curvature() for _ in range(k)]
