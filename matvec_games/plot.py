@@ -1,5 +1,6 @@
 """Plots of histories, with one colour for each method."""
 
+import itertools
 import zlib
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -65,13 +66,19 @@ def plot_history(results: Any, against: str = "matvecs", *, ax: Any = None) -> A
         import matplotlib.pyplot as plt
 
         ax = plt.figure(layout="constrained").add_subplot()
-    lines = []
+    lines, spare = [], itertools.cycle(_OTHERS)
     for label, result in labelled:
         shown = [e for e in result.history if getattr(e, against) > 0 and 0 < e.gap < float("inf")]
         xs, gaps = [getattr(entry, against) for entry in shown], [entry.gap for entry in shown]
         proved = [i for i, entry in enumerate(shown) if entry.proved]
+        tint = _COLOURS.get(label) or next(spare)
         lines += ax.plot(
-            xs, gaps, color=colour(label), marker="o", markersize=3.5, markevery=proved
+            xs,
+            gaps,
+            color=tint,
+            marker="o",
+            markersize=3.5,
+            markevery=proved,
         )
     if any(len(line.get_xdata()) for line in lines):
         ax.set(xscale="log", yscale="log")

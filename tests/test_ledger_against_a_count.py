@@ -14,7 +14,7 @@ from tests.referee import ROOT, separable
 
 
 class Counted(np.ndarray):
-    """One unit for each multiply-add, for each other operation on an entry, and for each compare."""
+    """One unit for each multiply-add, and for each other operation on an entry."""
 
     work = 0
 

@@ -11,7 +11,7 @@ from sklearn.base import clone
 import matvec_games as mg
 from tests.referee import ROOT, SAMPLES
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def python(code, **options):
@@ -66,9 +66,10 @@ def test_it_runs_without_the_compiler():
 import numpy as np, matvec_games as m
 from tests.referee import Box, separable
 A, labels = separable(160, 6), np.arange(160) % 2
-print(*{m.solve(A).status, m.solve(Box(A), method="subspace").status, m.solve(A, method="coordinate").status,
-    m.solve_zero_sum(A).status, m.soft_margin(A, labels).result.status,
-    m.SoftMarginClassifier(kernel="rbf", rtol=0.1).fit(A, labels).status_})
+runs = [m.solve(A), m.solve(Box(A), method="subspace"), m.solve(A, method="coordinate")]
+runs += [m.solve_zero_sum(A), m.soft_margin(A, labels).result]
+curved = m.SoftMarginClassifier(kernel="rbf", rtol=0.1).fit(A, labels)
+print(*{curved.status_, *(run.status for run in runs)})
 """
     assert python(code, cwd=ROOT, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}) == "solved"
 
@@ -101,3 +102,10 @@ def test_the_examples_run_and_their_assertions_hold(page, tmp_path):
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / target).exists(), target
+
+
+def test_the_reference_has_every_public_name():
+    words = (ROOT / "docs" / "reference.md").read_text().split()
+    listed = {name.rpartition(".")[2] for name in words}
+    for module in (mg, mg.io, mg.methods, mg.oracles, mg.game, mg.instances, mg.ball, mg.linalg):
+        assert set(module.__all__) - listed <= {"__version__", "instances", "io", "METHODS"}

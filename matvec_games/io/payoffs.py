@@ -1,4 +1,4 @@
-"""A zero-sum game's table, with the strategies' names in its first row and column if it has them."""
+"""A zero-sum game's table, whose first row and column may hold the strategies' names."""
 
 from dataclasses import replace
 from typing import NamedTuple

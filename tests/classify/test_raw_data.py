@@ -46,7 +46,7 @@ def test_one_columns_unit_does_not_weaken_the_others(form, unit):
 
 
 def disguised(seed):
-    """Classes known to be separable or not, with rows and columns rescaled, shifted and repeated."""
+    """Classes of known separability, with rows and columns rescaled, shifted and repeated."""
     rng = np.random.default_rng(seed)
     n, d = rng.integers(6, 80), rng.integers(1, 12)
     X, separable = rng.standard_normal((n, d)), bool(seed % 2)

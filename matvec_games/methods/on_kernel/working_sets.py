@@ -88,7 +88,7 @@ class WorkingSets:
         return True
 
     def _has_low_rank(self) -> bool:
-        """Judged on a sample. Pairwise steps are slow on such a kernel, and factoring it is quick."""
+        """Judged on a sample. Pairwise steps crawl on such a kernel, and factoring is quick."""
         n = self._game.shape[0]
         rows = self._game.rng.choice(n, min(n, _RANK_SAMPLE), replace=False)
         values = np.linalg.eigvalsh(self._rounds.cache.block(rows).astype(np.float64))

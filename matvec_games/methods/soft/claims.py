@@ -21,8 +21,9 @@ def allowed_gaps(game: Game, lower: Vector) -> Vector:
 
 def joint_claim(game: Game, W: Array, upper: Vector, Y: Array, lower: Vector) -> Candidate:
     """While any plane is outside its tolerance, claim too little to end the run."""
-    excess = float(((upper - lower) / np.maximum(allowed_gaps(game, lower), 1e-300)).max())
+    gaps, allowed = upper - lower, allowed_gaps(game, lower)
     total, floor = float(upper.sum()), float(lower.sum())
-    if excess > 1:
-        floor = min(floor, total - min(excess, 2) * game.target(total))
+    if (gaps > allowed).any():
+        excess = float((gaps / np.maximum(allowed, gaps / 2 + 1e-300)).max())
+        floor = min(floor, total - excess * game.target(total))
     return Candidate(W.ravel(), total, Y.ravel(), floor)

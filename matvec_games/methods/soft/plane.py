@@ -79,7 +79,7 @@ class Plane:
         self._ledger.reduction(self.y.size, 4)
 
     def _leave_kink(self) -> None:
-        """With no free row the loss is flat in the intercept. At an end, a kink would block steps."""
+        """With no free row the loss is flat in the intercept. A kink would block the step."""
         kept = self._losses.weights > 0
         share, signs = (self._centre + self.stiffness * self._slack)[kept], self.signs[kept]
         is_low = share <= 0
@@ -139,6 +139,7 @@ class Plane:
         if is_exact or gradient_square / 2 > from_smoothing:
             return False
         is_easy = self._steps <= 1 and self.stiffness < 1 / _FIRST_BAND
+        self._idle *= self.stiffness >= 1 / _FIRST_BAND  # the gentle start need not move a bound
         self._recentre(self.y, self.stiffness / (_FAST_NARROWING if is_easy else _NARROWING))
         self._steps = 0
         self._settle()

@@ -75,7 +75,7 @@ class TorchLinearisation(Linearisation):
         return False
 
     def _prepare_reversing_twice(self) -> None:
-        """J.T u is linear in u, so its own reverse product is J. Fused attention has no such rule."""
+        """J.T u is linear in u, so its own reverse product is J. Attention must not be fused."""
         with torch.enable_grad(), sdpa_kernel(SDPBackend.MATH):
             self._output = self._flat(*self._point)
             u = torch.zeros_like(self._output, requires_grad=True)

@@ -135,7 +135,7 @@ def _polished(A: Array, x: Vector, columns: Array, rows: Array) -> Vector:
 def solve_table(
     A: Array, accuracy: float, polish: bool, oracle: MeteredOracle
 ) -> tuple[Vector, Vector]:
-    """x and y within this gap, if float64 allows. `polish` tries for exact zeros and last digits."""
+    """x and y within this gap, if float64 allows. `polish` tries for exact zeros."""
     if A.shape[1] > A.shape[0]:
         return solve_table(np.ascontiguousarray(-A.T), accuracy, polish, oracle)[::-1]
     least, spread = A.min(), float(np.ptp(A)) or 1.0

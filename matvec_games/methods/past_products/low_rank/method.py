@@ -126,7 +126,7 @@ class _Run:
         return False
 
     def _ask(self, side: int, point: Vector) -> float:
-        """Learn a point's product. Returns the part of the model's miss that the other side feels."""
+        """Learn a point's product. Returns the model's miss, as the other side feels it."""
         game, model = self._game, self._model
         foretold = model.times(side, point)
         pairs = model.learn(side, self._pieces(side, point))

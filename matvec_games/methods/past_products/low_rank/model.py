@@ -53,7 +53,7 @@ class LowRankModel:
         return rest / length if length > _EXHAUSTED * norm(point) else None
 
     def learn(self, side: int, points: list[Vector]) -> list[tuple[Vector, Vector]]:
-        """Make the model exact on these points, in one call. Returns what was asked and answered."""
+        """Make the model exact on these points, in one call. Returns the queries and answers."""
         if self.rank + 2 * len(points) > self.capacity:
             self._compress()
         directions: list[Vector] = []

@@ -33,8 +33,8 @@ def _add_rows(
 
 @kernel
 def _track(
-    W: Array, ease: Vector, y: Vector, cap: float, group: Array, free: Array, counts: Array, changed: Array,
-    gram: Array, sums: Array, largest: int,
+    W: Array, ease: Vector, y: Vector, cap: float, group: Array, free: Array, counts: Array,
+    changed: Array, gram: Array, sums: Array, largest: int,
 ) -> tuple[int, int, bool]:  # fmt: skip
     """Bring `free` and its total ease, `counts`, up to date. List the rows that changed.
 
