@@ -43,7 +43,7 @@ def run(study: Study) -> Figure:
 
         models["intelex"] = IntelSVC(C=C, cache_size=1000)
     made = make_classification(study.pick(200, 3000, 20_000), 20, n_informative=10, random_state=1)
-    for case, X, y in itertools.chain(everyday(study), [("clusters", *made)]):
+    for case, X, y in itertools.chain(everyday(study), [("clusters", made[0], made[1])]):
         if not sp.issparse(X) or X.shape[0] <= _MOST_SPARSE_ROWS:
             parts = train_test_split(
                 X, np.unique(y, return_inverse=True)[1], test_size=0.2, random_state=0

@@ -155,9 +155,12 @@ def run(
     callback: Callback | None = None,
     progress: bool = False,
     planes: int = 1,
+    **unknown: Any,
 ) -> Result:
     """Solve any problem. `planes` is the number of products that one point of it takes."""
     started, deadline = time.perf_counter(), _clock.now()
+    if unknown:
+        raise TypeError(f"there is no option {next(iter(unknown))!r}; see help(matvec_games.solve)")
     require_positive("time_limit", time_limit)
     require_integer("seed", seed, 0)
     require_integer("max_matvecs", max_matvecs, 2 * planes)

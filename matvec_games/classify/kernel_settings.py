@@ -30,8 +30,10 @@ OracleFor = Callable[[Array], Oracle]
 def require_kernel_settings(
     kernel: Any, gamma: Any, degree: Any, coef0: Any, cache_size: Any
 ) -> None:
-    if not callable(kernel):
-        require_choice("kernel", kernel, KERNELS)
+    if not callable(kernel) and not (isinstance(kernel, str) and kernel in KERNELS):
+        raise ValueError(
+            f"kernel must be a function or one of {', '.join(KERNELS)}; not {kernel!r}"
+        )
     if isinstance(gamma, str) or gamma is None:
         require_choice("gamma", gamma, ("scale", "auto"))
     else:

@@ -8,6 +8,7 @@ import numpy as np
 from .._types import Matrix
 from ..io import Dataset, FileError, Model
 from ..io.labels import label_key
+from ..io.model import matching_order
 from .arguments import add_command, add_file_flags, load
 from .output import Exit, tell
 
@@ -64,9 +65,15 @@ def _aligned(path: str, dataset: Dataset, model: Model) -> Matrix:
         X.resize(X.shape[0], width)
     if X.shape[1] != width:
         raise FileError(path, f"has {X.shape[1]} features, but the model needs {width}")
-    if names and dataset.feature_names and names != dataset.feature_names:
-        if len(set(names)) == width and set(names) == set(dataset.feature_names):
-            position = {name: i for i, name in enumerate(dataset.feature_names)}
-            return X[:, [position[name] for name in names]]
-        tell("the header's names differ from the training file's; columns are taken in order")
-    return X
+    given = dataset.feature_names
+    if not (names and given) or names == given:
+        return X
+    order = matching_order(names, given) or list(range(width))
+    if guesses := [
+        f"{given[i]!r} for {name!r}"
+        for name, i in zip(names, order, strict=True)
+        if given[i] != name
+    ]:
+        taken = ", ".join(guesses[:5])
+        tell(f"the header's names differ from the training file's; in order, it takes {taken}")
+    return X[:, order]

@@ -155,20 +155,18 @@ class Model:
         """Columns that have the model's names are found by them; others are taken in order."""
         names, wanted = [], self.feature_names.tolist()
         if isinstance(X, Dataset):
+            has_labels = X.labels is not None
             X, names, is_open_ended = X.X, X.feature_names, X.index_base is not None
             if is_open_ended and X.shape[1] != self.n_features:
                 X = X.copy()
                 X.resize(X.shape[0], self.n_features)
+            if has_labels and X.shape[1] + 1 == self.n_features:
+                raise ValueError(
+                    "a feature is missing; read a file that has no labels with labelled=False"
+                )
         elif hasattr(X, "columns"):
             names = [str(name) for name in X.columns]
-        is_named = (
-            wanted
-            and names != wanted
-            and len(set(wanted)) == len(wanted)
-            and set(wanted) <= set(names)
-        )
-        if is_named:
-            order = list(map({name: i for i, name in enumerate(names)}.get, wanted))
+        if (order := matching_order(wanted, names)) != list(range(len(names))) and order:
             X = X.iloc[:, order] if hasattr(X, "iloc") else X[:, order]
         X = as_numpy(X)
         if sp.issparse(X):
@@ -255,6 +253,22 @@ class Model:
             and self.n_support.min() >= 0
             and self.n_support.sum() == self.coef.shape[1]
         )
+
+
+def matching_order(wanted: list[str], names: list[str]) -> list[int]:
+    """Where each wanted column is. Those whose names are not found take the others, in order.
+
+    It is empty if the names cannot tell.
+    """
+    position = {name: i for i, name in enumerate(names)}
+    if not wanted or len(set(wanted)) < len(wanted) or len(position) < len(names):
+        return []
+    others = sorted(set(position.values()) - {position.get(name) for name in wanted})
+    missing = [name for name in wanted if name not in position]
+    if missing and len(missing) != len(others):
+        return []
+    position |= dict(zip(missing, others, strict=False))
+    return [position[name] for name in wanted]
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:

@@ -1,5 +1,6 @@
 """A zero-sum game's table, whose first row and column may hold the strategies' names."""
 
+import warnings
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,6 +16,8 @@ from .reading import read_dataset, table_text
 from .request import Request
 from .source import FileError
 from .table import find_decimal, numbers_of
+
+_SUMMARIES = {"total", "grand total", "sum", "mean", "average"}
 
 
 class Names(NamedTuple):
@@ -41,22 +44,27 @@ def read_payoffs(request: Request) -> tuple[Matrix, Names]:
     if len(rows) > 1 and len(rows[0][1]) == len(rows[1][1]) - 1 and request.header is not False:
         is_header = request.header or _is_word(rows[1][1][0])  # R leaves the corner out
         rows[0] = (rows[0][0], [""] * is_header + rows[0][1])
-    while all(len(cells) > 1 and not cells[-1] for _, cells in rows):
-        rows = [(line, cells[:-1]) for line, cells in rows]
     for line, cells in rows:
         if len(cells) != len(rows[0][1]):
             problem = f"has {len(cells)} cells where the first row has {len(rows[0][1])}"
             raise FileError(path, f"{problem}; the row is ragged or the file truncated", line)
     ignored = find_ignored(request, [cells for _, cells in rows]).positions
+    columns = zip(*(cells for _, cells in rows), strict=True)
+    ignored += tuple(i for i, column in enumerate(columns) if not any(column))
     rows = [
         (line, [cell for i, cell in enumerate(cells) if i not in ignored]) for line, cells in rows
     ]
     A, names = _table(request, text, delimiter, rows)
+    for name in (*names.rows[-1:], *names.columns[-1:]):
+        if name.casefold().rstrip("s:") in _SUMMARIES:
+            warnings.warn(
+                f"{path}: {name!r} is taken for a strategy; remove it if it is none", stacklevel=2
+            )
     return (A.T, Names(*names[::-1])) if request.transpose else (A, names)
 
 
 def _is_word(cell: str) -> bool:
-    return not (is_number(cell) or is_missing(cell))
+    return any(map(str.isalpha, cell)) and not (is_number(cell) or is_missing(cell))
 
 
 def _is_full(cells: list[str], width: int) -> bool:
@@ -64,20 +72,35 @@ def _is_full(cells: list[str], width: int) -> bool:
     return 1 < len(cells) == width and all(map(is_number, cells[1:]))
 
 
-def _table(request: Request, text: str, delimiter: str, rows: list[Row]) -> tuple[Matrix, Names]:
+def _is_title(cell: str) -> bool:
+    return _is_word(cell) and cell[0].isalpha() and not cell[1:].isdigit()
+
+
+def _has_header(request: Request, rows: list[Row]) -> bool:
     (corner, *top), side = rows[0][1], [cells[0] for _, cells in rows[1:]]
-    has_words_on_top = 2 * sum(map(_is_word, top)) > len(top) or (not top and _is_word(corner))
-    has_words_at_side = bool(top) and 2 * sum(map(_is_word, side)) > len(side)
+    if request.header is not None:
+        return request.header
+    if len(rows) > 2 and top and rows[0][1] == [str(i) for i in range(1 + len(top))]:
+        advice = "pass --header if it names the columns, or --no-header if not"
+        warnings.warn(f"{request.path}: the first row counts from 0; {advice}", stacklevel=2)
+    if not corner or not top:
+        return bool(side) and not is_number(corner)
+    if 2 * sum(map(_is_word, top)) > len(top):
+        return not is_number(corner)
     # Strategies such as bids have numbers for names, and then only the corner shows it.
-    has_corner = bool(top and side) and (
-        not corner or (_is_word(corner) and not has_words_at_side and not has_words_on_top)
+    return _is_title(corner) and bool(side) and all(map(is_number, side))
+
+
+def _table(request: Request, text: str, delimiter: str, rows: list[Row]) -> tuple[Matrix, Names]:
+    has_header = _has_header(request, rows)
+    side = [cells[0] for _, cells in rows[has_header:]]
+    # A damaged number must not pass for a name, so numbers are names only under a clear corner.
+    top, are_words = rows[0][1], [_is_word(cell) for cell in side]
+    is_under_corner = has_header and (
+        not top[0]
+        or (_is_title(top[0]) and (2 * sum(are_words) > len(side) or all(map(is_number, top[1:]))))
     )
-    has_header = has_words_on_top or has_corner if request.header is None else request.header
-    skipped = int(
-        has_words_at_side
-        or (has_corner and has_header)
-        or (not side and bool(top) and _is_word(corner))
-    )
+    skipped = int(len(top) > 1 and (is_under_corner or all(are_words)))
     body, header = rows[has_header:], rows[0][1][skipped:] if has_header else []
     if not body:
         raise FileError(request.path, "has a header but no payoffs")

@@ -46,7 +46,8 @@ class Request:
             return None
         if self.labelled is None and columns - 1 != self.width:
             problem = f"has {columns} columns; the model needs {self.width}, or one more for labels"
-            raise FileError(self.path, problem)
+            advice = "; leave others out with --ignore-columns" * (columns > (self.width or 0))
+            raise FileError(self.path, problem + advice)
         if columns < 2:
             raise FileError(self.path, "has one column; it needs features and a label")
         if given is None:

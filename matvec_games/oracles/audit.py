@@ -14,6 +14,7 @@ from .traits import Traits
 # these two shares of the row norm is compared, once, with the operator's own rounding.
 _NEVER_ROUNDING = 2e-5
 _ALWAYS_ROUNDING = 3e-7
+_BEYOND_FLOAT32 = 5e-5  # of a product; 16-bit floats round by more
 _RESCALING = 1.37  # not a power of two, so the rescaled product rounds differently
 _WITHIN_ROUNDING = 100  # times one measurement of it, which may be far below the usual
 _WITHIN_NOISE = 6  # standard deviations
@@ -159,7 +160,8 @@ class Audit:
             self._is_testing = True
         self._doubt, self._rounds_coarsely = None, True
         left, right = dot(y, Ax), dot(ATy, x)
-        if is_grave and abs(left - right) <= 2 * _WITHIN_NOISE * wobble:
+        is_coarse = not self._traits.noise and norm(forward) > _BEYOND_FLOAT32 * norm(Ax)
+        if (is_grave or is_coarse) and abs(left - right) <= 2 * _WITHIN_NOISE * wobble:
             raise self._inexact(left, right)
         in_float32 = any(np.array_equal(v, _as_float32(v)) for v in (Ax, ATy) if v.any())
         if is_grave or (abs(left - right) > _WITHIN_ROUNDING * wobble and not in_float32):
@@ -187,6 +189,8 @@ class Audit:
         remedy = 'declare it, as in as_oracle(A, noise=1e-3) or as_oracle(A, noise="auto")'
         if self._traits.noise:
             remedy = f"declare more than noise={self.noise:.3g}"
+        if self._traits.block > 1:
+            remedy += ". Check too that a block's columns are multiplied one by one"
         return InconsistentOracleError(
             f"the products do not repeat, so they fail the adjoint test ({left:.10g} against "
             f"{right:.10g}). If that is rounding or noise, {remedy}. Otherwise make the operator "

@@ -75,9 +75,7 @@ class Functions:
         if len(functions) != 2 or not all(map(callable, functions)):
             raise TypeError("A must be a pair of functions, (matvec, rmatvec)")
         if shape is None:
-            raise TypeError(
-                "two functions need A's shape: as_oracle((matvec, rmatvec), shape=(n, d))"
-            )
+            raise TypeError("functions need A's shape: as_oracle((matvec, rmatvec), shape=(n, d))")
         self.shape = shape
         self.matvec, self.rmatvec = (_converting(function, template) for function in functions)
         if takes_blocks:

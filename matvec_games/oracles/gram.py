@@ -29,7 +29,7 @@ class GramOracle(Oracle):
     """
 
     def __init__(self, K: Any, **declared: Any) -> None:
-        if callable(K) and "shape" in declared and not hasattr(K, "matvec"):
+        if callable(K) and not hasattr(K, "shape") and not hasattr(K, "matvec"):
             K = (K, K)
         elif hasattr(K, "matvec") and not hasattr(K, "rmatvec"):
             K, declared = (K.matvec, K.matvec), {"shape": K.shape} | declared

@@ -17,7 +17,7 @@ def progress_bar(is_shown: bool, products: int | None) -> Iterator[Callable[[Pro
     with tqdm(total=products, unit=" products", miniters=0) as bar:
 
         def show(progress: Progress) -> None:
-            bar.set_postfix_str(f"gap {progress.gap:.2e}", refresh=False)
+            bar.set_postfix_str(f"gap {max(progress.gap, 0):.2e}", refresh=False)
             bar.update(progress.matvecs - bar.n)
 
         yield show

@@ -19,7 +19,7 @@ class History:
         total, certificate = self._ledger.total, self._certificate
         upper, lower = certificate.upper, certificate.lower
         return Progress(
-            float(lower.value),
+            float(lower.value) + 0.0,  # never -0
             float(upper.value),
             total.forward + total.adjoint,
             total.rounds,

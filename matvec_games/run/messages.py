@@ -24,7 +24,7 @@ def message(status: Status, certificate: Certificate, noise: float, is_gram: boo
     if status != Status.stalled:
         limit = "max_matvecs" if status == Status.matvec_limit else "time_limit"
         return f"The run reached {limit}; raise it, or pass this result as warm_start."
-    if noise and certificate.gap < NEAR_ROUNDING * 2 * noise:
+    if noise:
         return (
             f"With noise of {noise:.1e}, the finest gap within reach is about "
             f"{certificate.gap:.1e}; ask for a looser tolerance, or compute more precisely."

@@ -181,3 +181,23 @@ def test_a_damaged_payoff_is_named(run):
 def test_a_published_tournament(run):
     report = json.loads(run("solve", published("files/rrps_bots.csv"), "--zero-sum", "--json").out)
     assert report["value"] == pytest.approx(0.33425158, abs=1e-3)
+
+
+def test_a_row_of_totals_is_pointed_out(run):
+    done = run(
+        "solve", write("g.csv", "me,,l,r,\nup,,3,-1,\ndown,,-2,1,\nTotal,,1,0,\n"), "--zero-sum"
+    )
+    assert (done.code, "'Total' is taken for a strategy" in done.err) == (0, True)
+
+
+@pytest.mark.parametrize(
+    "text", ["1/2,1\n1,0", "3,-l\n-2,1\n4,0", "3,-1\nx2,1", "3O,1,2\n3,4,0\n1,0,5", "5%,8%\n9%,2%"]
+)
+def test_a_damaged_payoff_is_not_taken_for_a_name(run, text):
+    assert run("solve", write("g.csv", text), "--zero-sum").code == 2
+
+
+def test_one_renamed_column_does_not_undo_the_matching(run):
+    run("fit", write("t.csv", "a,b,c,k\n1,0,0,x\n0,0,1,y\n"), "--model", "m.npz")
+    done = run("predict", "m.npz", write("u.csv", "c,B,a\n0,0,1\n"))
+    assert (done.out, "'B' for 'b'" in done.err) == ("x\n", True)

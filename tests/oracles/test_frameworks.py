@@ -111,7 +111,7 @@ def test_dropout_and_bad_points_are_refused_by_name(torch):
     with pytest.raises(TypeError, match="floating"):
         mg.jacobian(lambda x: x, torch.arange(3))
     with pytest.raises(ValueError, match="does not depend"):
-        mg.jacobian(lambda x: x.detach(), torch.ones(3))
+        mg.jacobian(lambda _: torch.nn.Linear(1, 1).weight * 0, torch.ones(3))
 
 
 def test_jax_arrays(jax):

@@ -156,3 +156,12 @@ def test_exports_keep_their_libraries_contracts(export):
         np.testing.assert_allclose(operator.H @ (M @ query), M.T @ M @ query)
         np.testing.assert_allclose(operator.T @ (M @ query), M.T @ M @ query)
     assert lsqr(operator, M @ [1, 2j])[0] == pytest.approx([1, 2j])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_sixteen_bits_never_pass_for_rounding(seed):
+    X = np.random.default_rng(seed).standard_normal((120, 10))
+    with pytest.raises(mg.OracleError, match="noise="):
+        mg.soft_margin(
+            functions(X, lambda answer, _: answer.astype(np.float16)), X[:, 0] > X[:, 1] ** 2
+        )

@@ -31,7 +31,7 @@ class Dual(NamedTuple):
         return Dual._make([*parts, self.is_summed])
 
 
-def dual_of(game: Game) -> Dual:
+def dual_of(game: Game, shifted: bool = True) -> Dual:
     signs, n = game.problem.gram_signs, game.shape[0]
     assert signs is not None
     ones, zeros = np.ones(n), np.zeros(n)
@@ -39,7 +39,11 @@ def dual_of(game: Game) -> Dual:
         return Dual(ones, -signs, zeros, ones * game.rows.cap, zeros, zeros, game.rows.group, True)
     losses = planes_of(game).rows
     # The hinge charges in full for a sample just inside the margin, so aim just outside it.
-    margin = 1.0 if losses.is_squared else 1 + _MARGIN_SHIFT * min(game.tolerance.rtol or 0, 0.01)
+    margin = (
+        1.0
+        if losses.is_squared or not shifted
+        else 1 + _MARGIN_SHIFT * min(game.tolerance.rtol or 0, 0.01)
+    )
     low, high = np.where(signs > 0, -losses.caps, 0.0), np.where(signs > 0, 0.0, losses.caps)
     return Dual(
         -signs,

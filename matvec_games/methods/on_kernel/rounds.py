@@ -44,7 +44,7 @@ class Rounds:
         worst = max(float(violation.max()), 0.0)
         return worst, np.flatnonzero(violation >= -_BAND * worst)
 
-    def take(self) -> bool:
+    def take(self, share: float = _INNER_SHARE, steps_per_row: int = _STEPS_PER_ROW) -> bool:
         """One round. Returns whether anything moved."""
         dual, ledger, unit = self._dual, self._ledger, self._unit
         rows = self._choose(pull := self._pull())
@@ -60,12 +60,12 @@ class Rounds:
         low, high, before = dual.low[rows] * unit, dual.high[rows] * unit, v.copy()
         block, most = (
             (np.ascontiguousarray(Q), pull[rows], v, low, high),
-            _STEPS_PER_ROW * rows.size,
+            steps_per_row * rows.size,
         )
         if dual.is_summed:
-            steps = pair_steps(*block, rows.size - int(dual.group[rows].sum()), _INNER_SHARE, most)
+            steps = pair_steps(*block, rows.size - int(dual.group[rows].sum()), share, most)
         else:
-            steps = single_steps(*block, _INNER_SHARE, most)
+            steps = single_steps(*block, share, most)
         ledger.reduction(rows.size, 3 * steps)
         ledger.reduction(pull.size, 6)
         moved = v != before

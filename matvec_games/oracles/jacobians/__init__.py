@@ -54,7 +54,10 @@ def jacobian(f: Callable[[Any], Any], at: Any, *, block: int | None = None) -> J
 
         linearisation = JaxLinearisation(f, at)
     else:
-        raise TypeError("`at` must be a PyTorch tensor or a JAX array, or a nest of them")
+        raise TypeError(
+            "`at` must be a PyTorch tensor or a JAX array, or a nest of them, "
+            "such as dict(model.named_parameters())"
+        )
     block = block if block is not None or linearisation.is_on_processor else _ACCELERATOR_WIDTH
     oracle = as_oracle(
         Jacobian(linearisation), block=block, noise="auto" if linearisation.is_coarse else None

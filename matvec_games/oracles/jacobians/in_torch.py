@@ -35,7 +35,7 @@ class TorchLinearisation(Linearisation):
             require_repeatable(
                 self._output, self._flat(*self._point), torch.finfo(self._output.dtype).eps
             )
-        if not self._output.requires_grad:
+        if not self._is_connected():
             raise ValueError(UNCONNECTED)
         self.shape = (self._output.numel(), sum(self._sizes))
         self.is_coarse = any(tensor.element_size() < 4 for tensor in (*leaves, self._output))
@@ -43,6 +43,15 @@ class TorchLinearisation(Linearisation):
         self._twice: tuple[list[Any], Any] | None = None
         if not self._has_forward_mode():
             self._prepare_reversing_twice()
+
+    def _is_connected(self) -> bool:
+        if not self._output.requires_grad:
+            return False
+        ones = torch.ones_like(self._output)
+        parts = torch.autograd.grad(
+            self._output, self._point, ones, retain_graph=True, allow_unused=True
+        )
+        return any(part is not None for part in parts)
 
     def _draws_matter(self) -> bool:
         """Light dropout on a small model may leave two calls equal by chance."""

@@ -45,7 +45,9 @@ def require_repeatable(first: Any, second: Any, rounding: float) -> None:
     first, second = (np.asarray(as_numpy(values), np.float64) for values in (first, second))
     if not np.isfinite(first).all():
         raise ValueError("f(at) has NaN or infinity")
-    allowed = _ROUNDINGS * min(rounding, np.finfo(np.float32).eps) * np.abs(first).max(initial=0)
+    allowed = (
+        _ROUNDINGS * min(rounding, float(np.finfo(np.float32).eps)) * np.abs(first).max(initial=0)
+    )
     if first.shape != second.shape or np.abs(first - second).max(initial=0) > allowed:
         raise ValueError(CHANGES)
 
@@ -54,5 +56,5 @@ CHANGES = (
     "f changes between calls, so it has no one Jacobian. Is dropout left on? "
     "Call model.eval(), or fix the random key"
 )
-NOT_REAL = "`at` and f(at) must hold real floating-point tensors, and at least one"
-UNCONNECTED = "f(at) does not depend on `at`; build it from its argument, without detach or no_grad"
+NOT_REAL = "`at` and f(at) must hold only real floating-point tensors, and no plain numbers"
+UNCONNECTED = "f(at) does not depend on `at`; build it from its argument, as functional_call does"
