@@ -137,8 +137,9 @@ def test_the_sketch_is_drawn_only_where_it_pays():
     full, plain, adaptive = (run(sketch=sketch).counts for sketch in ("full", "none", "adaptive"))
     assert adaptive.stages["sketching"].matvecs == 0
     assert adaptive.matvecs < plain.matvecs < full.matvecs
-    M = np.random.default_rng(0).standard_normal((100, 300)) / np.arange(1, 301)
-    stiff = mg.solve(Box(M), 1e-4, method="ball-fmm").counts
+    M = np.random.default_rng(0).standard_normal((200, 400)) / np.arange(1, 401)
+    M /= np.linalg.norm(M, axis=1, keepdims=True)
+    stiff = mg.solve(Box(M), 3e-4, method="ball-fmm", row_norm=1).counts
     assert stiff.stages["sketching"].matvecs > 0
 
 
