@@ -56,6 +56,7 @@ def run(study: Study) -> Figure:
         for block in (1, WIDTH):
             study.measure(partial(_solve, oracle, block), case=case, setting=f"block={block}")
 
+    mg.solve(mg.instances.planted_margin(50, 80, 0.1).A)  # compiles what follows a read-out
     for case, A in games(study):
         if A.size <= _MOST_ENTRIES:
             measure(f"{case}, 20 ms", _remote(A, study.pick(0, 0.02, 0.02)))

@@ -41,6 +41,7 @@ def _on_products(A: np.ndarray, method: str, budget: int) -> Row:
 def _stored(A: np.ndarray, method: str) -> Row:
     if method != "HiGHS":
         solve = partial(mg.solve_zero_sum, A, EPS, method=method, time_limit=_PATIENCE)
+        solve(time_limit=3)  # compiles
         result, seconds = timed(solve, 3)
         return costs(result) | {"seconds": seconds}
     n, d = A.shape

@@ -23,6 +23,7 @@ class Guarded(BaseMethod):
     The method runs alone while it has spent at most 50 + `allowance` (R / gap)^(2/3) products,
     for rows of length R. While it is behind that schedule, `ball-fmm` gets as many products as it
     does, and the certificate takes the best of both. A step without a product counts as one.
+    On an oracle with blocks, the method's products count by the blocks that they fill.
 
     Attributes:
         method: A method's name, or any object with `iterate`.
@@ -72,7 +73,9 @@ def guarded(game: Game, steps: Iterator[Candidate], allowance: float) -> Iterato
         before = oracle.used
         if is_alive and owed <= 0:
             candidate = next(steps, None)
-            is_alive, cost = candidate is not None, max(oracle.used - before, 1)
+            # Full calls, not the ledger's rounds, which a resumed run would count differently.
+            calls = math.ceil((oracle.used - before) / oracle.traits.block)
+            is_alive, cost = candidate is not None, max(calls, 1)
             spent += cost
             yield candidate or Candidate()
             gap = min(game.upper - game.lower, 2 * length)
