@@ -1,5 +1,6 @@
 import os
 import pickle
+import pkgutil
 import re
 import shutil
 import subprocess
@@ -109,3 +110,12 @@ def test_the_reference_has_every_public_name():
     listed = {name.rpartition(".")[2] for name in words}
     for module in (mg, mg.io, mg.methods, mg.oracles, mg.game, mg.instances, mg.ball, mg.linalg):
         assert set(module.__all__) - listed <= {"__version__", "instances", "io", "METHODS"}
+
+
+def test_the_reference_shows_no_module_in_place_of_its_namesake():
+    """The site reads the source without running it, and there a module hides a function."""
+    paths = re.findall(r"^::: (\S+)", (ROOT / "docs" / "reference.md").read_text(), re.MULTILINE)
+    for path in paths:
+        named = pkgutil.resolve_name(path.replace(".", ":", 1) if path.count(".") == 1 else path)
+        if named.__module__.endswith(f".{named.__name__}"):
+            assert path == f"{named.__module__}.{named.__name__}"
