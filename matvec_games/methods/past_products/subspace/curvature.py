@@ -137,13 +137,17 @@ class Curvature:
         changed = self._changed[:found]
         step = max(1, _GATHER // len(W))
         for start in range(0, changed.size, step):
-            part = changed[start : start + step]
-            roots = np.sqrt(self._ease[part])
-            block, signs = W.take(part, axis=1) * roots, np.where(free[part], 1.0, -1.0)
-            self._gram += (block if signs.min() > 0 else block * signs) @ block.T
-            self._sums += (
-                (rows.group[part] == np.arange(rows.groups)[:, None]) * signs * roots
-            ) @ block.T
+            self._toggle(changed[start : start + step])
+
+    def _toggle(self, part: Array) -> None:
+        """Add the rows of `part` that are now free to the sums, and take the others out."""
+        rows, signs = self._rows, np.where(self._free[part], 1.0, -1.0)
+        roots = np.sqrt(self._ease[part])
+        block = self._span.products.take(part, axis=1)
+        block *= roots  # in place, since this block sets the method's peak memory
+        self._gram += (block if signs.min() > 0 else block * signs) @ block.T
+        members = rows.group[part] == np.arange(rows.groups)[:, None]
+        self._sums += (members * signs * roots) @ block.T
 
     def hessian(self, y: Vector, temperature: float) -> Array:
         self._follow(y)
