@@ -46,7 +46,7 @@ def everyday(study: Study) -> Iterator[tuple[str, Any, np.ndarray]]:
     for name, X, classes in _files(study.data):
         if _are_counts(X):
             X = TfidfTransformer().fit_transform(X.astype(float))
-        elif X.dtype == np.uint8:
+        elif X.dtype == np.uint8 and X.max() == 255:  # pixels, not flags
             X = X / 255
         rows = np.random.default_rng(0).permutation(classes.size)[: study.pick(150, 5000, 20_000)]
         yield name, _narrow(X[rows].astype(float)), classes[rows]
