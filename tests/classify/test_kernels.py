@@ -204,3 +204,16 @@ INDEFINITE = dict.fromkeys(
 )
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
+
+
+@pytest.mark.parametrize("settings", [{"kernel": "rbf"}, {"kernel": "poly", "coef0": 1.0}])
+@pytest.mark.parametrize("indices", [np.int32, np.int64])
+def test_very_sparse_samples_give_svcs_decision_function(settings, indices):
+    rng = np.random.default_rng(0)
+    dense = rng.standard_normal((500, 900)) * (rng.random((500, 900)) < 0.02)
+    dense[::50] = 0
+    X, y = sp.csr_array(dense), dense @ rng.standard_normal(900) > 0
+    X.indices, X.indptr = X.indices.astype(indices), X.indptr.astype(indices)
+    ours = mg.SoftMarginClassifier(loss="hinge", rtol=1e-9, **settings).fit(X[:400], y[:400])
+    theirs = SVC(tol=1e-9, **settings).fit(dense[:400], y[:400])
+    assert ours.decision_function(X) == pytest.approx(theirs.decision_function(dense), abs=1e-4)

@@ -13,6 +13,7 @@ from ..._types import Array, Matrix, Vector
 from ..conversion import as_numpy
 from ..stored import LARGEST
 from .exponential import gaussian_in_place
+from .sparse_tile import inner_products
 
 TILE_ROWS, TILE_COLUMNS = 384, 768  # a tile stays in cache from its product to its exponential
 _PIECE = 1 << 22  # entries of the samples that are prepared at a time
@@ -69,14 +70,15 @@ class Kernel:
     def tile(self, left: Prepared, right: Prepared) -> Array:
         if callable(self.kind):
             return _from_function(self.kind, left, right)
-        is_sparse = sp.issparse(left.points)
         if self.kind == "rbf" and left.is_far and right.is_far:
             from scipy.spatial.distance import cdist
 
             return np.exp(cdist(left.points, right.points, "sqeuclidean") / -2)
         with np.errstate(over="ignore", invalid="ignore"):
-            tile = left.points @ right.points.T
-            tile = tile.toarray(order="C") if is_sparse else tile
+            if sp.issparse(left.points):
+                tile = inner_products(left.points, right.points)
+            else:
+                tile = left.points @ right.points.T
             if self.kind == "rbf":
                 gaussian_in_place(tile, left.halves, right.halves)
                 return np.asarray(tile)
