@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from matplotlib.figure import Figure
-from sklearn.datasets import make_classification
+from sklearn.datasets import load_digits, make_classification
 from sklearn.model_selection import train_test_split
 from sklearn.svm import SVC
 
@@ -43,7 +43,9 @@ def run(study: Study) -> Figure:
 
         models["intelex"] = IntelSVC(C=C, cache_size=1000)
     made = make_classification(study.pick(200, 3000, 20_000), 20, n_informative=10, random_state=1)
-    for case, X, y in itertools.chain(everyday(study), [("clusters", made[0], made[1])]):
+    digits = load_digits(return_X_y=True)
+    bundled = [("digits", digits[0], digits[1]), ("clusters", made[0], made[1])]
+    for case, X, y in itertools.chain(everyday(study), bundled):
         if not sp.issparse(X) or X.shape[0] <= _MOST_SPARSE_ROWS:
             parts = train_test_split(
                 X, np.unique(y, return_inverse=True)[1], test_size=0.2, random_state=0

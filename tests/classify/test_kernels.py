@@ -19,6 +19,7 @@ from tests.referee import Box, digits, digits_game, margin_of, separable, value_
 
 X, LABELS = make_moons(700, noise=0.25, random_state=0)
 DIGITS, CLASSES = (part[:500] for part in load_digits(n_class=4, return_X_y=True))
+BOTH_CACHES = pytest.mark.parametrize("cache_size", [1000, 1.5], ids=["whole", "by rows"])
 
 
 @pytest.mark.parametrize("A", [separable(), digits_game()], ids=["full rank", "singular"])
@@ -87,8 +88,10 @@ def test_the_exponential(dtype, accuracy):
     [(X, LABELS), (X[:60], LABELS[:60]), (DIGITS / 16, CLASSES)],
     ids=["moons", "few", "digits"],
 )
-def test_the_decision_function_is_libsvms(settings, data, labels):
-    ours = mg.SoftMarginClassifier(loss="hinge", rtol=1e-9, **settings).fit(data, labels)
+@BOTH_CACHES
+def test_the_decision_function_is_libsvms(settings, data, labels, cache_size):
+    ours = mg.SoftMarginClassifier(loss="hinge", rtol=1e-9, cache_size=cache_size, **settings)
+    ours.fit(data, labels)
     theirs = SVC(tol=1e-9, **settings).fit(data, labels)
     assert ours.status_ == "solved"
     np.testing.assert_allclose(
@@ -111,7 +114,8 @@ def test_the_attributes_are_laid_out_as_in_libsvm():
 @pytest.mark.parametrize(
     "settings", [{"loss": "hinge"}, {"loss": "squared_hinge"}, {"nu": 0.3}, {"nu": None}]
 )
-def test_against_the_same_fit_on_explicit_features(intercept, settings):
+@BOTH_CACHES
+def test_against_the_same_fit_on_explicit_features(intercept, settings, cache_size):
     data = np.random.default_rng(0).standard_normal((600, 12))
     labels, (values, vectors) = (
         np.sin(2 * data[:, 0]) > data[:, 1],
@@ -122,9 +126,38 @@ def test_against_the_same_fit_on_explicit_features(intercept, settings):
         if "loss" in settings
         else (mg.MaxMarginClassifier, "margin_")
     )
-    ours = kind(kernel="rbf", gamma=0.1, fit_intercept=intercept, **settings).fit(data, labels)
+    ours = kind(kernel="rbf", gamma=0.1, fit_intercept=intercept, cache_size=cache_size, **settings)
+    ours.fit(data, labels)
     linear = kind(fit_intercept=intercept, **settings).fit(vectors * values**0.5, labels)
     assert getattr(ours, name) == pytest.approx(getattr(linear, name), rel=1e-4)
+
+
+@pytest.mark.parametrize("loss", ["hinge", "squared_hinge"])
+@pytest.mark.parametrize("n", [100, 700])
+def test_a_small_kernel_matrix_is_computed_once_and_left_unchanged(loss, n):
+    tiles = []
+
+    def kernel(left, right):
+        tiles.append((left, right, rbf_kernel(left, right)))
+        return tiles[-1][2]
+
+    model = mg.SoftMarginClassifier(loss=loss, kernel=kernel).fit(X[:n], LABELS[:n])
+    assert model.status_ == "solved"
+    checks = n * n + 64 * n  # the test of a function's symmetry, and the diagonal in blocks
+    assert sum(tile.size for *_, tile in tiles) <= n * n + checks
+    assert all(np.array_equal(tile, rbf_kernel(left, right)) for left, right, tile in tiles)
+
+
+@pytest.mark.parametrize("features", [3, 80], ids=["computed", "gathered"])
+def test_rows_that_come_and_go_give_libsvms_decision_function(features):
+    data = np.random.default_rng(1).standard_normal((1500, features))
+    labels = np.sin(2 * data[:, 0]) > data[:, 1]
+    ours = mg.SoftMarginClassifier(5, "hinge", kernel="rbf", rtol=1e-8, cache_size=5)
+    np.testing.assert_allclose(
+        ours.fit(data, labels).decision_function(data),
+        SVC(C=5, tol=1e-8).fit(data, labels).decision_function(data),
+        atol=2e-3,
+    )
 
 
 def test_a_precomputed_kernel_as_an_array_or_an_operator():

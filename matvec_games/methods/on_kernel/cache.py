@@ -1,11 +1,14 @@
 """The rows of a kernel matrix that were used last, within a memory budget."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Protocol
 
 import numpy as np
 
 from ..._compiled import in_threads, kernel, threads_for
 from ..._types import Array, Vector
+from ...ledger import Ledger
 from ...oracles import MeteredOracle
 from ...oracles.kernels.oracle import Tiles
 
@@ -34,6 +37,20 @@ def _copy_entries(held: Array, places: Array, columns: Array, out: Array, target
         row, target = held[places[k]], out[targets[k]]
         for j in range(columns.size):
             target[j] = row[columns[j]]
+
+
+@kernel
+def _complete(out: Array, known: Array, missing: Array, corner: Array) -> None:
+    """Fill the missing rows of a symmetric matrix, given what they have in the missing columns."""
+    for start in range(0, known.size, 16):  # so many rows stay in the processor's cache
+        part = known[start : start + 16]
+        for i in missing:
+            for j in part:
+                out[i, j] = out[j, i]
+    for k in range(missing.size):
+        row = out[missing[k]]
+        for j in range(missing.size):
+            row[missing[j]] = corner[k, j]
 
 
 class Source(Protocol):
@@ -68,7 +85,7 @@ class Computed:
 class Within:
     """The rows and columns of some samples only, read from the cache of all."""
 
-    def __init__(self, cache: "RowCache", samples: Array) -> None:
+    def __init__(self, cache: "Cache", samples: Array) -> None:
         self._cache, self._samples = cache, samples
         self.size, self.dtype = samples.size, cache.dtype
 
@@ -97,8 +114,7 @@ class RowCache:
         out = np.empty((rows.size, rows.size), self.dtype)
         self._gather(places[known], rows, out, known)
         if missing.size:
-            out[np.ix_(missing, known)] = out[np.ix_(known, missing)].T
-            out[np.ix_(missing, missing)] = self._source.block(rows[missing])
+            _complete(out, known, missing, self._source.block(rows[missing]))
         return out
 
     def copy(self, rows: Array, columns: Array, out: Array, targets: Array) -> None:
@@ -152,3 +168,37 @@ class RowCache:
                 self._clock,
             )
         return np.asarray(self._place[rows])
+
+
+class WholeMatrix:
+    """A cache that holds every row from the start."""
+
+    def __init__(self, K: Array, ledger: Ledger) -> None:
+        self._K, self._ledger, self.dtype = K, ledger, K.dtype
+
+    def block(self, rows: Array) -> Array:
+        if np.array_equal(rows, np.arange(len(self._K))):
+            return self._K
+        out = np.empty((rows.size, rows.size), self.dtype)
+        self.copy(rows, rows, out, np.arange(rows.size))
+        return out
+
+    def copy(self, rows: Array, columns: Array, out: Array, targets: Array) -> None:
+        _copy_entries(self._K, rows, columns.astype(np.uint32), out, targets)
+
+    def add_product(self, rows: Array, weights: Vector, out: Vector) -> None:
+        _add_rows(self._K, rows, weights, out, 0)
+        self._ledger.product(rows.size * out.size, rows.size)
+
+
+Cache = RowCache | WholeMatrix
+
+
+@contextmanager
+def whole_matrix(oracle: MeteredOracle) -> Iterator[WholeMatrix]:
+    entries, n = oracle.entries(), oracle.shape[0]
+    oracle.check_time()
+    oracle.report_reads(rows=n)
+    oracle.ledger.product(n * n * entries.entry_cost, entries.entry_cost)
+    with entries.held_whole() as K:
+        yield WholeMatrix(K, oracle.ledger)

@@ -1,15 +1,19 @@
 """One round solves the dual on a few hundred samples, and updates every sample's score."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ..._types import Array, Vector
 from ...ledger import Ledger
-from .cache import RowCache
+from .cache import Cache, WholeMatrix
 from .dual import Dual
 from .pairs import pair_steps, single_steps
 
 SIZE = 512
-_INNER_SHARE, _STEPS_PER_ROW = 0.1, 10  # a working set is left at this share of its violation
+_STEPS_PER_ROW = 10
+# A round ends at this share of its first violation: soon, unless the working set is all there is.
+_SHARE_OF_PART, _SHARE_OF_ALL = 0.1, 1e-4
 _BAND = 2.0  # times the worst violation: samples that a bound holds by more are set aside
 
 
@@ -17,11 +21,12 @@ class Rounds:
     """`image` is K @ x, for x = flips * v. `unit` is at least the Hessian's diagonal."""
 
     def __init__(
-        self, dual: Dual, cache: RowCache, v: Vector, image: Vector, unit: float, ledger: Ledger
+        self, dual: Dual, cache: Cache, v: Vector, image: Vector, unit: float, ledger: Ledger
     ) -> None:
         self._dual, self.cache, self.v, self.image = dual, cache, v, image
         self._unit, self._ledger = unit, ledger
         self._newest: Array = np.zeros(0, int)
+        self.takes_all = v.size <= SIZE or isinstance(cache, WholeMatrix)
 
     def _pull(self) -> Vector:
         return self._dual.gain - self._dual.flips * self.image - self._dual.ridges * self.v
@@ -44,24 +49,18 @@ class Rounds:
         worst = max(float(violation.max()), 0.0)
         return worst, np.flatnonzero(violation >= -_BAND * worst)
 
-    def take(self, share: float = _INNER_SHARE, steps_per_row: int = _STEPS_PER_ROW) -> bool:
+    def take(self, share: float | None = None, steps_per_row: int = _STEPS_PER_ROW) -> bool:
         """One round. Returns whether anything moved."""
         dual, ledger, unit = self._dual, self._ledger, self._unit
-        rows = self._choose(pull := self._pull())
+        pull = self._pull()
+        rows = self._all_rows if self.takes_all else self._choose(pull)
         if not rows.size:
             return False
-        Q, flips = self.cache.block(rows), dual.flips[rows]
-        if flips.min() < 0:
-            Q = Q * np.outer(flips, flips).astype(Q.dtype)
-        if unit != 1 or dual.ridges.any():
-            Q = Q / Q.dtype.type(unit)
-            Q.flat[:: rows.size + 1] += dual.ridges[rows] / unit
+        Q = self._whole_hessian if self.takes_all else self._hessian(rows)
+        share = share or (_SHARE_OF_ALL if self.takes_all else _SHARE_OF_PART)
         v = self.v[rows] * unit
         low, high, before = dual.low[rows] * unit, dual.high[rows] * unit, v.copy()
-        block, most = (
-            (np.ascontiguousarray(Q), pull[rows], v, low, high),
-            steps_per_row * rows.size,
-        )
+        block, most = (Q, pull[rows], v, low, high), steps_per_row * min(rows.size, SIZE)
         if dual.is_summed:
             steps = pair_steps(*block, rows.size - int(dual.group[rows].sum()), share, most)
         else:
@@ -82,14 +81,30 @@ class Rounds:
     def reset(self, v: Vector, image: Vector) -> None:
         self.v, self.image = v, image
 
+    def _hessian(self, rows: Array) -> Array:
+        """The objective's Hessian on these rows, divided by `unit`."""
+        Q, flips, ridges = self.cache.block(rows), self._dual.flips[rows], self._dual.ridges[rows]
+        if flips.min() < 0 or self._unit != 1 or ridges.any():
+            Q = Q * (flips / self._unit).astype(Q.dtype)
+            if flips.min() < 0:
+                Q *= flips.astype(Q.dtype)[:, None]
+            Q.flat[:: rows.size + 1] += ridges / self._unit
+        return np.ascontiguousarray(Q)
+
+    @cached_property
+    def _all_rows(self) -> Array:
+        """Those that can move at all, by group."""
+        rows = np.flatnonzero(self._dual.low < self._dual.high)
+        return rows[np.argsort(self._dual.group[rows], kind="stable")]
+
+    @cached_property
+    def _whole_hessian(self) -> Array:
+        return self._hessian(self._all_rows)
+
     def _choose(self, pull: Vector) -> Array:
         """The worst violators in each direction, and the last round's newcomers; by group."""
         dual, v = self._dual, self.v
         groups = int(dual.group.max()) + 1
-        if v.size <= SIZE:
-            return np.flatnonzero(dual.low < dual.high)[
-                np.argsort(dual.group[dual.low < dual.high], kind="stable")
-            ]
         kept = self._newest
         wanted, fresh = (SIZE - kept.size) // (2 * groups), []
         for member in range(groups):

@@ -1,12 +1,11 @@
 """A few samples, by pairwise steps on their whole kernel matrix."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from ...game import Candidate, Game
-from .cache import Computed, RowCache
+from .cache import WholeMatrix
 from .dual import dual_of
 from .rounds import Rounds
 
@@ -14,15 +13,14 @@ _LAST_DIGITS = 1e-11  # of the first violation
 _STEPS_PER_ROW = 300
 
 
-def at_once(game: Game) -> Iterator[Candidate]:
+def at_once(game: Game, whole: WholeMatrix) -> Iterator[Candidate]:
     """For a soft margin. It claims nothing if the steps crawl."""
     signs, entries, n = game.problem.gram_signs, game.oracle.entries(), game.shape[0]
     if game.columns.is_homogeneous or signs is None:
         return
     dual = dual_of(game, shifted=False)
-    cache = RowCache(Computed(entries.tiles(math.inf), game.oracle), entries.memory, game.oracle)
     unit = float((entries.diagonal + dual.ridges).max()) or 1.0
-    rounds = Rounds(dual, cache, np.zeros(n), np.zeros(n), unit, game.ledger)
+    rounds = Rounds(dual, whole, np.zeros(n), np.zeros(n), unit, game.ledger)
     rounds.take(_LAST_DIGITS, _STEPS_PER_ROW)
     if not rounds.survey()[0] <= 10 * _LAST_DIGITS:
         return

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._types import Array, Vector
 from ...game import Candidate, Game
-from .cache import Computed, RowCache, Within
+from .cache import Computed, RowCache, WholeMatrix, Within
 from .dual import dual_of
 from .rounds import SIZE, Rounds
 
@@ -23,22 +23,27 @@ _PATIENCE, _LONG_PATIENCE = 40, 400
 
 
 class WorkingSets:
-    def __init__(self, game: Game) -> None:
+    def __init__(self, game: Game, whole: WholeMatrix | None = None) -> None:
         self._game, self._dual = game, dual_of(game)
         dual, n = self._dual, game.shape[0]
         signs = game.problem.gram_signs
         assert signs is not None
         self._signs, self._is_ball = signs, game.columns.is_homogeneous
-        limits = np.divide(1, dual.ridges, dual.high - dual.low, where=dual.ridges > 0)
-        heaviest = float(limits.max()) if not self._is_ball else 0.0
         entries = game.oracle.entries()
-        tiles = entries.tiles(heaviest)
-        self._spare = int(_SPARE_SHARE * (memory := max(entries.memory - tiles.nbytes, 0)))
-        cache = RowCache(Computed(tiles, game.oracle), memory - self._spare, game.oracle)
+        cache, self._spare = (whole, int(_SPARE_SHARE * entries.memory)) if whole else self._cache()
         self._unit = float((entries.diagonal + dual.ridges).max()) or 1.0
         self._rounds = Rounds(dual, cache, np.zeros(n), np.zeros(n), self._unit, game.ledger)
         v = dual.to_y * self._first_y()
         self._rounds.move(np.flatnonzero(v), v[v != 0])
+
+    def _cache(self) -> tuple[RowCache, int]:
+        """An empty cache, and the bytes that it leaves to spare."""
+        dual, oracle = self._dual, self._game.oracle
+        limits = np.divide(1, dual.ridges, dual.high - dual.low, where=dual.ridges > 0)
+        tiles = oracle.entries().tiles(heaviest=0.0 if self._is_ball else float(limits.max()))
+        memory = max(oracle.entries().memory - tiles.nbytes, 0)
+        spare = int(_SPARE_SHARE * memory)
+        return RowCache(Computed(tiles, oracle), memory - spare, oracle), spare
 
     def _first_y(self) -> Vector:
         """On a row set, as few rows as the cap allows, since each costs a row of K."""
@@ -115,8 +120,8 @@ class WorkingSets:
             room = self._spare // whole.cache.dtype.itemsize
             if 0 < _SHRUNK * active.size < whole.v.size and active.size**2 <= 2 * room:
                 return (yield from self._advance_within(active, worst / min(_FALL, 2 * distance)))
-        taken = 0
-        while taken < min(1 + math.log(max(distance, 1), _FALL), _MOST_UNCHECKED) and whole.take():
+        taken, most = 0, 1 if whole.takes_all else _MOST_UNCHECKED
+        while taken < min(1 + math.log(max(distance, 1), _FALL), most) and whole.take():
             taken += 1
             yield Candidate()
         return taken

@@ -1,5 +1,7 @@
 """A kernel matrix as a Gram oracle that also lends its entries."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +15,7 @@ from ..traits import Traits
 from .functions import TILE_COLUMNS, TILE_ROWS, Kernel, Prepared
 
 _EXPONENTIAL_COST = 20  # multiply-adds
+_MANY_FEATURES = 256
 _FLOAT32_EXPONENT = 50.0  # an rbf tile's relative error is float32's rounding times its exponents
 _FLOAT32_STIFFNESS = 1e4  # the largest y times the largest entry; scores are 1 on the margin
 _FLOAT32_RANGE = 1e15  # of the diagonal, either way
@@ -23,14 +26,17 @@ class KernelOracle(Oracle):
 
     Attributes:
         memory: The bytes that a method may fill with entries.
+        are_dear: Whether computing an entry takes far longer than using it.
     """
 
     def __init__(self, kernel: Kernel, X: Matrix, memory: int) -> None:
         self._kernel, self._X, self.memory = kernel, X, memory
         self._origin = kernel.origin(X)
+        self._whole: Array | None = None
         self.diagonal = kernel.diagonal(X, self._origin)
         norms, n = lengths_from_diagonal(self.diagonal), X.shape[0]
         self.entry_cost = X.size // n + _EXPONENTIAL_COST
+        self.are_dear = self._origin is None or X.shape[1] >= _MANY_FEATURES
         self.traits = Traits(
             (n, n),
             cost=n * n * self.entry_cost,
@@ -43,6 +49,9 @@ class KernelOracle(Oracle):
         )
 
     def matmat(self, X: Array) -> Array:
+        if self._whole is not None:
+            with np.errstate(over="ignore", invalid="ignore"):
+                return np.asarray(self._whole @ X)
         used = np.flatnonzero(X.reshape(len(X), -1).any(axis=1))
         samples = self._X if used.size == len(X) else self._X[used]
         return self._kernel.times(self._X, samples, X[used], self._origin)
@@ -58,6 +67,16 @@ class KernelOracle(Oracle):
 
     def entries(self) -> "KernelOracle":
         return self
+
+    @contextmanager
+    def held_whole(self) -> Iterator[Array]:
+        """All of K in float64. Meanwhile, products use it and compute no entry again."""
+        samples = self._kernel.prepared(self._X, self._origin)
+        self._whole = np.require(self._kernel.tile(samples, samples), requirements=["C", "W"])
+        try:
+            yield self._whole
+        finally:
+            self._whole = None
 
     @cached_property
     def _in_float32(self) -> Prepared:
