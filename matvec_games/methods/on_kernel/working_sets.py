@@ -20,6 +20,7 @@ _RANK_SAMPLE, _NEGLIGIBLE = 256, 1e-7  # rows; and the share of the largest eige
 _SPARE_SHARE = 0.2  # of the memory, for the shrunk problem's rows
 # A run crawls if its gap has not halved in this many rounds, and as many as came before.
 _PATIENCE, _LONG_PATIENCE = 40, 400
+_PATIENCE_ON_ALL = 8  # a round on all samples at once is longer, and gets further
 
 
 class WorkingSets:
@@ -62,7 +63,9 @@ class WorkingSets:
         game, aim = self._game, _AIM
         game.announce("working-sets")
         halved_gap, halved_at, rounds, distance = math.inf, 0, 0, 1.0
-        sweep, may_factor = -(-game.shape[0] // SIZE) * 4, not patient
+        usual = _PATIENCE_ON_ALL if self._rounds.takes_all else _PATIENCE
+        sweep = 0 if self._rounds.takes_all else -(-game.shape[0] // SIZE) * 4
+        patience, may_factor = sweep + (_LONG_PATIENCE if patient else usual), not patient
         while aim > _LEAST_AIM:
             taken = yield from self._advance(rounds, distance)
             has_moved, rounds, v, image = (
@@ -80,15 +83,13 @@ class WorkingSets:
                 aim *= 0.7 if has_moved else 0.1
             else:  # too little to end the run, and never enough to outshine a true bound
                 yield Candidate(x, claim.upper + target, y, claim.lower - target)
-            if may_factor and rounds > sweep + _PATIENCE:
+            if may_factor and rounds > patience:
                 may_factor = False
                 if distance > _FALL and self._has_low_rank():
                     break
             if gap < halved_gap / 2:
                 halved_gap, halved_at = gap, rounds
-            elif rounds - halved_at > max(
-                sweep + (_LONG_PATIENCE if patient else _PATIENCE), halved_at
-            ):
+            elif rounds - halved_at > max(patience, halved_at):
                 break
         return True
 
