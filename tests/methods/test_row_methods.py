@@ -73,3 +73,13 @@ def test_extra_memory_is_less_than_the_matrix(density):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < np.dtype(float).itemsize * A.size
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_auto_looks_for_a_sample_with_both_labels_and_then_sweeps_as_coordinate_does(seed):
+    A = sp.random_array((500, 1200), density=0.02, format="csr", rng=seed)
+    auto, plain = (mg.solve(A, method=method, seed=seed) for method in ("auto", "coordinate"))
+    assert auto.status == "solved" and np.array_equal(auto.x, plain.x)
+    torn = mg.solve(sp.vstack([A, -A[[7]]]).tocsr(), seed=seed)
+    assert (torn.status, list(np.flatnonzero(torn.y))) == ("solved", [7, 500])
+    assert torn.lower == torn.upper == 0

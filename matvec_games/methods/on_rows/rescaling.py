@@ -6,7 +6,7 @@ from collections.abc import Callable, Generator, Iterator
 import numpy as np
 import scipy.sparse as sp
 
-from ..._compiled import norm
+from ..._compiled import dot, norm
 from ..._types import Array, Matrix, Vector
 from ...game import Candidate, Game
 from ...game.columns import ColumnUnits
@@ -27,7 +27,7 @@ _MOST_CORRECTED = 1 << 22  # entries of the support's rows
 
 def needs_rescaling(game: Game, y: Vector) -> bool:
     """Whether the margin has turned out tiny beside the rows, and the columns are to blame."""
-    length = float(y @ game.sizes.rows)
+    length = dot(y, game.sizes.rows)
     if -game.lower > _SUSPECT * length or game.oracle.rows().matrix.size > _MOST_ENTRIES:
         return False
     units = game.sizes.units(y)

@@ -50,7 +50,8 @@ def _contradiction(game: Game) -> Vector | None:
 
     That is why most text overlaps, and sweeps would take long to find it.
     """
-    scores = game.oracle.matvec(game.rng.standard_normal(game.shape[1]))
+    rng = game.rng.spawn(1)[0]  # so that the sweeps are those of `coordinate` with the same seed
+    scores = game.oracle.matvec(rng.random(game.shape[1]))
     order = np.argsort(np.abs(scores))
     game.ledger.reduction(scores.size, scores.size.bit_length())
     ordered, groups = scores[order], game.rows.group[order]

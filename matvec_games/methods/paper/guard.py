@@ -79,10 +79,8 @@ def guarded(game: Game, steps: Iterator[Candidate], allowance: float) -> Iterato
             spent += cost
             yield candidate or Candidate()
             gap = min(game.upper - game.lower, 2 * length)
-            is_reachable = game.target() > game.resolution(game.start_y) or not math.isfinite(
-                game.lower
-            )
-            if gap > 0 and is_reachable and spent > _GRACE + allowance * (length / gap) ** (2 / 3):
+            is_behind = gap > 0 and spent > _GRACE + allowance * (length / gap) ** (2 / 3)
+            if is_behind and _is_reachable(game):
                 owed += cost
         elif (candidate := next(rescue, None)) is not None:
             owed -= max(oracle.used - before, 1)
@@ -91,6 +89,10 @@ def guarded(game: Game, steps: Iterator[Candidate], allowance: float) -> Iterato
             owed = -math.inf
         else:
             return
+
+
+def _is_reachable(game: Game) -> bool:
+    return not math.isfinite(game.lower) or game.target() > game.resolution(game.start_y)
 
 
 def _rescue(game: Game) -> Iterator[Candidate]:

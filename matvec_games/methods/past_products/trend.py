@@ -31,17 +31,20 @@ class Trend:
         while self._seen[self._middle][0] < calls / 2:
             self._middle += 1
         then, earlier = self._seen[max(0, min(self._middle, len(self._seen) - 2))]
-        target, doubt = max(game.target(), 1e-300), 1.0
         if calls < min(_FIRST_LOOK, reading / 2):
             return 0.0
-        if reading > _SMALL and not is_ball:
-            doubt = _DOUBT if calls >= _UNKNOWN_END * reading else math.inf
-        elif reading > _SMALL:
+        if reading <= _SMALL:
+            target, doubt = game.target(), 1.0
+        elif not is_ball:
+            if calls < _UNKNOWN_END * reading:
+                return 0.0
+            target, doubt = game.target(), _DOUBT
+        else:
             is_lost = game.upper >= 0 and earlier > _STILL_FALLING * gap
-            doubt = 1.0 if is_lost and calls >= _NO_MARGIN_YET * reading else math.inf
-            target = max(game.tolerance.eps or 0.0, ZERO_FLOOR * game.scale, 1e-300)
-        if doubt == math.inf:
-            return 0.0
+            if not is_lost or calls < _NO_MARGIN_YET * reading:
+                return 0.0
+            target, doubt = max(game.tolerance.eps or 0.0, ZERO_FLOOR * game.scale), 1.0
         if not (gap < earlier and calls > then):
             return math.inf
-        return math.log(max(gap / target, 1)) * (calls - then) / math.log(earlier / gap) / doubt
+        fall = max(gap / max(target, 1e-300), 1)
+        return math.log(fall) * (calls - then) / math.log(earlier / gap) / doubt
