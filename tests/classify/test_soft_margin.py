@@ -155,13 +155,22 @@ def test_classes_share_a_black_boxs_products():
     assert model.counts_.matvecs == box.count < sum(fit.result.counts.matvecs for fit in alone)
 
 
-@pytest.mark.parametrize("kernel", ["linear", "rbf"])
-def test_a_warm_start_saves_work(kernel):
-    data = RNG.standard_normal((900, 30))
-    labels = data[:, 0] + RNG.standard_normal(900) > 0
-    cold = mg.SoftMarginClassifier(1.1, kernel=kernel).fit(data, labels)
-    warm = mg.SoftMarginClassifier(1, kernel=kernel, warm_start=True).fit(data, labels)
-    warm.set_params(C=1.1).fit(data, labels)
+@pytest.mark.parametrize(
+    ("C", "features", "settings"),
+    [
+        (1, 30, {}),
+        (1, 30, {"kernel": "rbf", "cache_size": 20}),
+        (100, 5, {"kernel": "rbf", "loss": "hinge"}),  # an easier fit takes one round from cold
+    ],
+    ids=["linear", "kernel by rows", "whole kernel"],
+)
+def test_a_warm_start_saves_work(C, features, settings):
+    rng = np.random.default_rng(0)
+    data = rng.standard_normal((900, features))
+    labels = data[:, 0] + rng.standard_normal(900) > 0
+    cold = mg.SoftMarginClassifier(1.1 * C, **settings).fit(data, labels)
+    warm = mg.SoftMarginClassifier(C, warm_start=True, **settings).fit(data, labels)
+    warm.set_params(C=1.1 * C).fit(data, labels)
     assert warm.objective_ == pytest.approx(cold.objective_, rel=1e-4)
     assert warm.n_iter_ < cold.n_iter_
 
