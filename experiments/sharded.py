@@ -35,8 +35,11 @@ def _compare(n: int) -> Row:
     array = da.random.default_rng(0).random((n, _COLUMNS), chunks=(-(-n // _WORKERS), -1))
     alone = _seconds(mg.as_oracle(array.compute(scheduler="threads")))
     settings = {"n_workers": _WORKERS, "threads_per_worker": 1, "host": "127.0.0.1"}
-    with LocalCluster(**settings, dashboard_address=None) as cluster, Client(cluster):
-        oracle = mg.ShardedOracle(array)
+    with (
+        LocalCluster(**settings, dashboard_address=None) as cluster,
+        Client(cluster),
+        (oracle := mg.ShardedOracle(array)).in_use(),  # as during a solve
+    ):
         sharded, before = _seconds(oracle), _loopback_bytes()
         for _ in range(_PAIRS):
             oracle.rmatvec(oracle.matvec(np.ones(_COLUMNS)))
