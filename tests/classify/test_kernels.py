@@ -148,6 +148,12 @@ def test_a_small_kernel_matrix_is_computed_once_and_left_unchanged(loss, n):
     assert all(np.array_equal(tile, rbf_kernel(left, right)) for left, right, tile in tiles)
 
 
+def test_a_hard_margin_on_few_samples_reads_each_row_once():
+    data = np.random.default_rng(0).standard_normal((80, 10))
+    model = mg.MaxMarginClassifier(kernel="rbf").fit(data, data[:, 0] > 0)
+    assert (model.status_, model.counts_.row_reads) == ("solved", 80)
+
+
 @pytest.mark.parametrize("features", [3, 80], ids=["computed", "gathered"])
 def test_rows_that_come_and_go_give_libsvms_decision_function(features):
     data = np.random.default_rng(1).standard_normal((1500, features))

@@ -27,8 +27,7 @@ def _is_worth_holding(game: Game) -> bool:
 def on_kernel(game: Game) -> Iterator[Candidate]:
     """Working sets; but where they crawl, as on unscaled data, a factor of K may do better."""
     if game.oracle.shape[0] <= _FEW_SAMPLES and fits_whole(game):
-        with whole_matrix(game.oracle) as whole:
-            yield from at_once(game, whole)
+        yield from at_once(game)
         yield from by_factoring(game)
         return
     with whole_matrix(game.oracle) if _is_worth_holding(game) else nullcontext() as whole:

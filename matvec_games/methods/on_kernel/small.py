@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...game import Candidate, Game
-from .cache import WholeMatrix
+from .cache import whole_matrix
 from .dual import dual_of
 from .rounds import Rounds
 
@@ -13,18 +13,19 @@ _LAST_DIGITS = 1e-11  # of the first violation
 _STEPS_PER_ROW = 300
 
 
-def at_once(game: Game, whole: WholeMatrix) -> Iterator[Candidate]:
+def at_once(game: Game) -> Iterator[Candidate]:
     """For a soft margin. It claims nothing if the steps crawl."""
     signs, entries, n = game.problem.gram_signs, game.oracle.entries(), game.shape[0]
     if game.columns.is_homogeneous or signs is None:
         return
     dual = dual_of(game, shifted=False)
     unit = float((entries.diagonal + dual.ridges).max()) or 1.0
-    rounds = Rounds(dual, whole, np.zeros(n), np.zeros(n), unit, game.ledger)
-    rounds.take(_LAST_DIGITS, _STEPS_PER_ROW)
-    if not rounds.survey()[0] <= 10 * _LAST_DIGITS:
-        return
-    game.announce("working-sets")
-    y = game.problem.rows.feasible(dual.to_y * rounds.v)
-    scores = game.matvec(x := -signs * y)
-    yield game.candidate(x, scores, y, -signs * scores)
+    with whole_matrix(game.oracle) as whole:
+        rounds = Rounds(dual, whole, np.zeros(n), np.zeros(n), unit, game.ledger)
+        rounds.take(_LAST_DIGITS, _STEPS_PER_ROW)
+        if not rounds.survey()[0] <= 10 * _LAST_DIGITS:
+            return
+        game.announce("working-sets")
+        y = game.problem.rows.feasible(dual.to_y * rounds.v)
+        scores = game.matvec(x := -signs * y)
+        yield game.candidate(x, scores, y, -signs * scores)

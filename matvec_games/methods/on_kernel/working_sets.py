@@ -63,8 +63,10 @@ class WorkingSets:
         game, aim = self._game, _AIM
         game.announce("working-sets")
         halved_gap, halved_at, rounds, distance = math.inf, 0, 0, 1.0
-        usual = _PATIENCE_ON_ALL if self._rounds.takes_all else _PATIENCE
-        sweep = 0 if self._rounds.takes_all else -(-game.shape[0] // SIZE) * 4
+        if self._rounds.takes_all:
+            sweep, usual = 0, _PATIENCE_ON_ALL
+        else:
+            sweep, usual = -(-game.shape[0] // SIZE) * 4, _PATIENCE
         patience, may_factor = sweep + (_LONG_PATIENCE if patient else usual), not patient
         while aim > _LEAST_AIM:
             taken = yield from self._advance(rounds, distance)
