@@ -2,11 +2,12 @@
 
 from typing import TYPE_CHECKING, Any
 
-from . import _moved, instances, io  # noqa: F401
+from . import _moved, costs, instances, io  # noqa: F401
 from ._version import __version__
 from .ball import leading_terms
 from .classify import Hyperplane, SoftMargin, max_margin, soft_margin
 from .compare import race
+from .costs.check import check_cost
 from .methods import BallAcceleration, Subspace
 from .oracles import MatvecOracle, OracleError, as_oracle, check_oracle
 from .oracles.gram import GramOracle
@@ -15,7 +16,7 @@ from .oracles.real_form import real_form
 from .oracles.sharded import ShardedOracle
 from .plot import plot_history
 from .run.result import Result, Status
-from .solve import solve, solve_zero_sum
+from .solve import minimize, solve, solve_game, solve_zero_sum
 
 if TYPE_CHECKING:
     from .classify.estimator import MaxMarginClassifier
@@ -36,17 +37,21 @@ __all__ = [
     "Subspace",
     "__version__",
     "as_oracle",
+    "check_cost",
     "check_oracle",
+    "costs",
     "instances",
     "io",
     "jacobian",
     "leading_terms",
     "max_margin",
+    "minimize",
     "plot_history",
     "race",
     "real_form",
     "soft_margin",
     "solve",
+    "solve_game",
     "solve_zero_sum",
 ]
 

@@ -33,13 +33,18 @@ _ENTRIES_PER_THREAD = 150_000  # below this, waking a thread costs more than it 
 _SLICE_WORK = 20_000_000  # compiled loops return this often, so that limits and Ctrl-C can act
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **options: Any) -> F:
     """Compile on first call, and keep the result on disk."""
     if numba.config.DISABLE_JIT:  # compiled arithmetic never warns, so this must not either
         return np.errstate(all="ignore")(function)
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(**_OPTIONS | options)(function)
     dispatcher._cache = KernelCache(function)
     return cast(F, dispatcher)
+
+
+def exact_kernel(function: F) -> F:
+    """A kernel whose operations are done as they are written."""
+    return kernel(function, fastmath=False)
 
 
 def slice_steps(work_per_step: int) -> int:

@@ -10,7 +10,7 @@ from typing import Any
 
 _PACKAGE = "matvec_games."
 _RIVALS = (
-    "ball_stochastic dual_extrapolation dual_momentum mirror_descent mirror_prox restarted_fista "
+    "ball_stochastic dual_extrapolation dual_momentum mirror_descent mirror_prox "
     "smoothing sublinear_perceptron variance_reduced"
 )
 _READERS = "arrays cells layout matrix_market svmlight table text"
@@ -24,6 +24,12 @@ MOVED = {
     "cli.formats.source": ["io.source", "io.request", "io.labels"],
     "methods.ball_acceleration": ["methods.paper.ball_acceleration"],
     "methods.coordinate": ["methods.on_rows.coordinate"],
+    "methods.restarted_fista": ["methods.first_order.restarted_fista"],
+    "methods.rivals.restarted_fista": ["methods.first_order.restarted_fista"],
+    "methods.rivals.restarted_pdhg": ["methods.first_order.restarted_pdhg"],
+    "game.domain": ["game.released"],
+    "game.unit_ball": ["game.released"],
+    "game.row_set": ["costs.row_set"],
     "methods.subspace": ["methods.past_products.subspace"],
     **{f"methods.{name}": [f"methods.rivals.{name}"] for name in _RIVALS.split()},
     **{f"cli.formats.{name}": [f"io.{name}"] for name in _READERS.split()},

@@ -1,38 +1,27 @@
-"""The entry points: they check arguments, build a problem and hand it to the driver."""
+"""The entry points: they check arguments, and pose a game of two costs."""
 
-import math
 import os
-import time
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack, closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from . import _clock
-from ._types import Vector
-from ._validation import require_integer, require_positive
-from .game import Game, RowSet, UnitBall
+from ._validation import require_positive
+from .costs import Ball, Conjugate, Hinge, Simplex, SquaredHinge
+from .costs.base import Cost
+from .costs.sample_weights import SampleWeights
+from .costs.written import as_cost
+from .game import RowSet
 from .game.problem import Problem
-from .game.simplex import Simplex
-from .game.state import RunState
 from .game.tolerance import ZERO_FLOOR, Tolerance
-from .methods import Method, resolve_method
-from .methods.protocol import adapted
+from .methods import Method
 from .oracles import MeteredOracle, as_oracle
-from .oracles.audit import Audit
-from .oracles.base import Oracle
-from .oracles.conversion import as_numpy
-from .run.bar import progress_bar
-from .run.checkpoint import Checkpoint
-from .run.driver import Callback, Driver
+from .run.driver import Callback
+from .run.launch import Pose, require_playable, run, starting_pair  # noqa: F401
 from .run.result import Result
 
 DEFAULT_RTOL = 1e-4
 DEFAULT_SHARE_OF_SPREAD = 1e-6
-
-Pose = Callable[[MeteredOracle], Problem]
-"""Builds a problem around the meter that a run will use."""
 
 
 def solve(
@@ -111,110 +100,94 @@ def solve_zero_sum(
     return run(A, on_simplices, tolerance, **solve_options)
 
 
+def solve_game(
+    A: Any, x_cost: Any, y_cost: Any, eps: float | None = None, *, rtol: float | None = None,
+    **solve_options: Any,
+) -> Result:  # fmt: skip
+    """Find min over x of max over y of y . (A @ x) + x_cost(x) - y_cost(y), with a proof.
+
+    Args:
+        A: Anything that `solve` takes.
+        x_cost: One of `costs`, or any object with `value`, `conjugate` and `prox`.
+        y_cost: The same, for the player who maximises.
+        eps: Stop once upper - lower <= eps.
+        rtol: Or once upper - lower <= rtol * |lower|; with neither given it is 1e-4. Bounds that
+            enclose 0 need only be within 1e-9 of the problem's size.
+        **solve_options: The method, limits, warm start, checkpoint and progress, as in `solve`.
+
+    Raises:
+        OracleError: As in `solve`; also if a cost fails, or if its conjugate is wrong.
+    """
+    oracle = as_oracle(A)
+    n, d = oracle.shape
+    x_cost, y_cost = as_cost(x_cost, "x_cost").sized(d), as_cost(y_cost, "y_cost").sized(n)
+    tolerance = tolerance_from(eps, rtol, Tolerance(None, DEFAULT_RTOL))
+    if tolerance.rtol is not None:
+        tolerance = replace(tolerance, of_spread=ZERO_FLOOR)
+    if (weights := _as_sample_weights(x_cost, y_cost, n)) is None:
+        return run(oracle, posed(x_cost, y_cost), tolerance, **solve_options)
+    flips = -weights.signs
+    if (start := solve_options.get("warm_start")) is not None:
+        x, y = starting_pair(start, (n, d))
+        solve_options["warm_start"] = x, None if y is None else flips * y
+    try:
+        result = run(oracle, posed(x_cost, weights, flips[None]), tolerance, **solve_options)
+    except BaseException as error:
+        if isinstance(getattr(error, "result", None), Result):
+            error.result = _flipped(error.result, flips)  # type: ignore[attr-defined]
+        raise
+    return _flipped(result, flips)
+
+
+def minimize(
+    A: Any, loss: Any, penalty: Any, eps: float | None = None, *, rtol: float | None = None,
+    **solve_options: Any,
+) -> Result:  # fmt: skip
+    """Find the least loss(A @ x) + penalty(x), with a proof.
+
+    `result.x` is the answer, `result.upper` is its objective, and no x has one below `result.lower`.
+    The other arguments are as in `solve_game`.
+    """
+    loss, penalty = as_cost(loss, "loss"), as_cost(penalty, "penalty")
+    return solve_game(A, penalty, Conjugate(loss), eps, rtol=rtol, **solve_options)
+
+
+def _as_sample_weights(x_cost: Cost, y_cost: Cost, n: int) -> SampleWeights | None:
+    """A soft margin has solvers of its own, which take y without the labels' signs."""
+    loss, round_ = y_cost.dual, x_cost.round
+    if not (isinstance(loss, Hinge | SquaredHinge) and np.any(loss.C)):
+        return None
+    if round_ is None or round_.stiffness != 1 or not round_.is_centred:
+        return None
+    kind = "hinge" if isinstance(loss, Hinge) else "squared_hinge"
+    return SampleWeights(loss.signs * np.ones(n), loss.C * np.ones(n), kind, False)
+
+
+def _flipped(result: Result, flips: Any) -> Result:
+    scores = None if result.scores is None else flips * result.scores
+    return replace(result, y=flips * result.y, scores=scores)
+
+
 def tolerance_from(eps: float | None, rtol: float | None, default: Tolerance) -> Tolerance:
     require_positive("eps", eps)
     require_positive("rtol", rtol)
     return default if eps is None and rtol is None else Tolerance(eps, rtol)
 
 
-def on_ball(rows: RowSet | None) -> Pose:
+def posed(x_cost: Any, y_cost: Any, flips: Any = None) -> Pose:
     def pose(oracle: MeteredOracle) -> Problem:
-        n, d = oracle.shape
-        if rows is not None and rows.size != n:
-            raise ValueError(f"row_set has {rows.size} rows, but A has shape {oracle.shape}")
-        return Problem(oracle, rows or RowSet(n), UnitBall(d))
+        problem = Problem(oracle, y_cost, x_cost, flips)
+        round_ = problem.x_cost.round
+        if oracle.traits.is_gram and (round_ is None or not round_.is_centred):
+            kind = "a zero-sum game" if problem.is_between_mixtures else f"the cost {x_cost!r}"
+            raise TypeError(f"{kind} needs A itself: its Gram matrix does not fix the value")
+        return problem
 
     return pose
 
 
-def on_simplices(oracle: MeteredOracle) -> Problem:
-    if oracle.traits.is_gram:
-        raise TypeError("a zero-sum game needs A itself: its Gram matrix does not fix the value")
-    return Problem(oracle, Simplex(oracle.shape[0]), Simplex(oracle.shape[1]))
+def on_ball(rows: RowSet | None) -> Pose:
+    return posed(Ball(), rows or Simplex())
 
 
-def require_playable(oracle: Oracle, pose: Pose, method: str | Method) -> None:
-    """Give the method its chance to refuse the problem, without running it."""
-    problem = pose(MeteredOracle(oracle))
-    state = RunState.fresh(problem, Tolerance(None, None), np.random.default_rng(0))
-    adapted(resolve_method(method)).check(Game.of(problem, state))
-
-
-def run(
-    A: Any,
-    pose: Pose,
-    tolerance: Tolerance,
-    *,
-    method: str | Method = "auto",
-    row_norm: float | None = None,
-    seed: int = 0,
-    max_matvecs: int | None = None,
-    time_limit: float | None = None,
-    warm_start: Any = None,
-    checkpoint: str | os.PathLike[str] | None = None,
-    callback: Callback | None = None,
-    progress: bool = False,
-    planes: int = 1,
-    **unknown: Any,
-) -> Result:
-    """Solve any problem. `planes` is the number of products that one point of it takes."""
-    started, deadline = time.perf_counter(), _clock.now()
-    if unknown:
-        raise TypeError(f"there is no option {next(iter(unknown))!r}; see help(matvec_games.solve)")
-    require_positive("time_limit", time_limit)
-    require_integer("seed", seed, 0)
-    require_integer("max_matvecs", max_matvecs, 2 * planes)
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback must be a function of one argument, not {callback!r}")
-    settings, oracle = adapted(resolve_method(method)), as_oracle(A, row_norm=row_norm)
-    traits = oracle.traits
-    file = None if checkpoint is None else Checkpoint(checkpoint, oracle.shape, planes)
-    problem = pose(
-        MeteredOracle(
-            oracle,
-            budget=max_matvecs or math.inf,
-            reserve=2 * planes,
-            deadline=deadline + (time_limit or math.inf),
-            audit=None if traits.is_trusted else Audit(traits),
-            journal=None
-            if settings.reads_rows and (traits.has_rows or traits.has_entries)
-            else file,
-        )
-    )
-    x, y = _starting_pair(warm_start, problem)
-    state = RunState.fresh(problem, tolerance, np.random.default_rng(seed))
-    settings.check(Game.of(problem, state))
-    with ExitStack() as stack:
-        if file:
-            stack.enter_context(closing(file)).open()
-        stack.enter_context(oracle.in_use())
-        show = stack.enter_context(progress_bar(progress, max_matvecs))
-        driver = Driver(
-            problem, state, settings, started=started, checkpoint=file, callback=callback, show=show
-        )
-        return driver.run(x, y)
-
-
-def _starting_pair(start: Any, problem: Problem) -> tuple[Vector | None, Vector | None]:
-    if start is None:
-        return None, None
-    start = getattr(start, "result", start)
-    if isinstance(start, Result):
-        start = (start.x, start.y)
-    if not isinstance(start, tuple | list) or len(start) != 2:
-        raise TypeError("warm_start must be a result or a pair (x, y); use None for a missing half")
-    x, y = map(as_numpy, start)
-    return _starting_point("x", x, problem.columns.size), _starting_point("y", y, problem.rows.size)
-
-
-def _starting_point(name: str, point: Iterable[float] | None, length: int) -> Vector | None:
-    if point is None:
-        return None
-    if np.iscomplexobj(np.asarray(point)):
-        raise TypeError(f"warm_start's {name} is complex; it must be real")
-    vector = np.array(point, dtype=np.float64)
-    if vector.shape != (length,):
-        raise ValueError(f"warm_start's {name} has shape {vector.shape}; it must be ({length},)")
-    if not np.isfinite(vector).all():
-        raise ValueError(f"warm_start's {name} has NaN or infinity")
-    return vector
+on_simplices = posed(Simplex(), Simplex())

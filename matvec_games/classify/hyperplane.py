@@ -9,10 +9,12 @@ import numpy as np
 from .._types import Array, Vector
 from .._validation import require_positive
 from ..game import RowSet
+from ..game.tolerance import Tolerance
 from ..oracles import as_oracle
 from ..oracles.adapt import SignedOracle
+from ..run.launch import drive
 from ..run.result import Result, Status
-from ..solve import solve
+from ..solve import DEFAULT_RTOL, on_ball, tolerance_from
 from .labels import two_classes
 
 _DUST = 1e-4  # of a typical support row's weight
@@ -80,14 +82,15 @@ def max_margin(
     samples = as_oracle(X)
     classes, signs = two_classes(labels, samples.shape[0], "MaxMarginClassifier")
     rows = RowSet(signs.size, signs if fit_intercept else None, nu)
-    result = solve(SignedOracle(samples, -signs), rho or eps, row_set=rows, **solve_options)
+    tolerance = tolerance_from(
+        rho or eps, solve_options.pop("rtol", None), Tolerance(None, DEFAULT_RTOL)
+    )
+    result, driver = drive(SignedOracle(samples, -signs), on_ball(rows), tolerance, **solve_options)
     scores = result.scores
     assert scores is not None
-    widening = result.upper - rows.support(scores) if samples.traits.noise else 0.0
-    levels = rows.thresholds(scores)
-    intercept = (levels[-1] - levels[0]) / 2
-    separable = None
-    if result.x.any() and (signs * intercept > scores + widening).all():
+    levels, intercept = rows.thresholds(scores), float(driver.certificate.sides[0].intercepts[0])
+    widening, separable = max(result.upper - rows.support(scores), 0.0), None
+    if result.upper < 0 and (not rows.is_capped or (signs * intercept > scores + widening).all()):
         separable = True
     elif result.status == Status.solved and not result.x.any():
         separable = False
@@ -95,7 +98,7 @@ def max_margin(
         w=result.x,
         intercept=intercept,
         margin=0.0 - result.upper,
-        margin_bound=0.0 - min(result.lower, result.upper),  # rounding can cross them
+        margin_bound=0.0 - result.lower,
         separable=separable,
         support=_support(result, np.array(levels)[rows.group] - scores),
         classes=classes,

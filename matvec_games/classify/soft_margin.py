@@ -1,20 +1,20 @@
 """From labelled data to a soft margin's problem, and from its solution to planes."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._types import Array, Vector
 from .._validation import require_choice, require_positive
-from ..game.losses import LOSSES, Losses
-from ..game.planes import Planes
+from ..costs import Squares, Stack
+from ..costs.sample_weights import LOSSES, SampleWeights
 from ..game.tolerance import Tolerance
-from ..oracles import MeteredOracle, as_oracle
+from ..oracles import as_oracle
 from ..oracles.base import Oracle
+from ..run.launch import drive
 from ..run.result import Result
-from ..solve import DEFAULT_RTOL, run, tolerance_from
+from ..solve import DEFAULT_RTOL, posed, tolerance_from
 from .labels import checked_weights, two_classes, with_class_weights
 
 _DUST = 1e-9  # of the largest weight in y
@@ -125,20 +125,14 @@ def fit_planes(
     require_soft_settings(C, loss)
     if not 1 / _WEIGHT_RANGE < float(C) * float(weights.max()) < _WEIGHT_RANGE:
         raise ValueError(f"C times the largest weight must lie within {_WEIGHT_RANGE:g} of 1")
-    losses = Losses(signs, float(C) * weights, loss, bool(fit_intercept))
+    first = SampleWeights(signs[0], float(C) * weights, loss, bool(fit_intercept))
+    costs = [first, *map(first.for_signs, signs[1:])]
+    y_cost = first if len(costs) == 1 else Stack((weights.size, cost) for cost in costs)
     tolerance = tolerance_from(eps, rtol, Tolerance(None, DEFAULT_RTOL))
-    result = run(
-        samples, partial(Planes.posed, losses=losses), tolerance, planes=len(signs), **options
-    )
-    unproved = np.zeros(result.y.size), np.zeros(result.x.size)
-    scores = unproved[0] if result.scores is None else result.scores
-    gradient = unproved[1] if result.gradient is None else result.gradient
-    problem = Planes.posed(MeteredOracle(samples), losses)
-    upper, lower, intercept = problem.bounds(result.x, scores, result.y, gradient)
-    # What noise added to the run's bounds is not known plane by plane, so each takes all of it.
-    if samples.traits.noise or len(signs) == 1:
-        upper, lower = upper + (result.upper - upper.sum()), lower + (result.lower - lower.sum())
+    result, driver = drive(samples, posed(Squares(), y_cost, -signs), tolerance, **options)
+    upper, lower = (side.values for side in driver.certificate.sides)
+    intercept = driver.certificate.sides[0].intercepts
     Y = result.y.reshape(signs.shape)
     is_support = _DUST * Y.max(axis=1, keepdims=True) < Y
     coef = result.x.reshape(len(signs), -1)
-    return FittedPlanes(coef, intercept, upper, np.minimum(lower, upper), is_support, result)
+    return FittedPlanes(coef, intercept, upper, lower, is_support, result)

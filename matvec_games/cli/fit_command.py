@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..classify.kernel_settings import USUAL_CACHE_SIZE, require_kernel_settings
-from ..game.losses import LOSSES
+from ..costs.sample_weights import LOSSES
 from ..io.labels import classes_of
 from .arguments import add_command, add_file_flags, add_solver_flags, load, solver_options
 from .fit_report import print_text, report_of

@@ -1,11 +1,10 @@
-"""The problem, its players' domains and smoothings, and the view of a run that methods get."""
+"""The problem, its error and tolerance, and the view of a run that methods get."""
 
-from .domain import Domain, Feature
+from ..costs.row_set import RowSet
 from .game import Game
-from .row_set import RowSet
+from .released import Domain, Feature, UnitBall
 from .softmax import Softmax, SoftmaxPoint
 from .state import Candidate
-from .unit_ball import UnitBall
 
 __all__ = [
     "Candidate",

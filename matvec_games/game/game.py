@@ -2,29 +2,31 @@
 
 import math
 from dataclasses import replace
-from typing import cast
+from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 
-from .._types import Matrix, Vector
+from .._types import Array, Matrix, Vector
+from ..costs import Ball
+from ..costs.row_set import RowSet
 from ..oracles.meter import MeteredOracle, OwnMatrix
-from .domain import Domain, Feature
+from .bounds import claimed
 from .problem import Problem
-from .row_set import RowSet
-from .state import Candidate, Claims, RunState
+from .released import as_domain
+from .state import Candidate, RunState
 from .tolerance import Tolerance
-from .unit_ball import UnitBall
 
 
 class Game:
-    """One solve as a method sees it: counted products, both players' sets, and the progress.
+    """One solve as a method sees it: counted products, both players' costs, and the progress.
 
     It holds no state of its own. The constructor starts a fresh run on the unit ball.
 
     Attributes:
         shape: The lengths of y and x.
-        rows: The row player's domain.
-        columns: The column player's domain.
+        x_cost: The cost of the column player, who minimises.
+        y_cost: The cost of the row player, who maximises.
         oracle: The meter, whose `traits` say what A offers.
         ledger: Arithmetic that charges work and depth.
         rng: The run's only source of randomness.
@@ -33,8 +35,8 @@ class Game:
     def __init__(
         self, oracle: MeteredOracle, rows: RowSet, tolerance: Tolerance, rng: np.random.Generator
     ) -> None:
-        problem = Problem(oracle, rows, UnitBall(oracle.shape[1]))
-        self._view(problem, RunState.fresh(problem, tolerance, rng))
+        problem = Problem(oracle, rows, Ball())
+        self._view(problem, RunState(problem, tolerance, rng))
 
     @classmethod
     def of(cls, problem: Problem, state: RunState) -> "Game":
@@ -45,30 +47,38 @@ class Game:
     def _view(self, problem: Problem, state: RunState) -> None:
         self.problem, self.state = problem, state
         self.oracle, self.ledger = problem.oracle, problem.oracle.ledger
-        self.rows, self.columns = cast(RowSet, problem.rows), problem.columns
-        self.shape = (problem.rows.size, problem.columns.size)
+        self.x_cost, self.y_cost, self.shape = problem.x_cost, problem.y_cost, problem.shape
         self.tolerance, self.rng, self.sizes = state.tolerance, state.rng, state.sizes
-        self._is_zero_sum = Feature.zero_sum in problem.features
+
+    @cached_property
+    def rows(self) -> RowSet:
+        """`y_cost`, for the methods that take only a `RowSet`."""
+        return cast(RowSet, as_domain(self.y_cost, self.shape[0]))
+
+    @cached_property
+    def columns(self) -> Any:
+        """`x_cost` as a `Domain`."""
+        return as_domain(self.x_cost, self.shape[1])
 
     def matvec(self, x: Vector) -> Vector:
         """A @ x, with the samples centred if there is an intercept. A repeat is not paid twice."""
-        return self.sizes.products.matvec(x)
+        return self.state.products.matvec(x)
 
     def rmatvec(self, y: Vector) -> Vector:
         """The adjoint of `matvec`."""
-        return self.sizes.products.rmatvec(y)
+        return self.state.products.rmatvec(y)
 
     def matmat(self, X: Matrix) -> Matrix:
         """`matvec` on every column, as one block."""
-        return self.sizes.products.matmat(X)
+        return self.state.products.matmat(X)
 
     def rmatmat(self, Y: Matrix) -> Matrix:
         """`rmatvec` on every column, as one block."""
-        return self.sizes.products.rmatmat(Y)
+        return self.state.products.rmatmat(Y)
 
     @property
     def mean_row(self) -> Vector:
-        return self.sizes.products.mean_row
+        return self.state.products.mean_row
 
     def candidate(
         self,
@@ -83,20 +93,32 @@ class Game:
 
         On the unit ball, x may have any length.
         """
-        upper, lower, ledger = math.inf, -math.inf, self.ledger
+        uppers, lowers = [math.inf], [math.inf]
         if x is not None and Ax is not None:
-            upper = self.problem.upper(x, self._restored(Ax, unit))
-            ledger.reductions(x.size, Ax.size)
+            uppers = claimed(self.problem, False, x, self._restored(Ax, unit))
+            self.ledger.reductions(x.size, Ax.size)
         if y is not None and ATy is not None:
-            lower = self.problem.lower(y, self._restored(ATy, unit))
-            ledger.reduction(ATy.size)
-        return Candidate(x, upper, y, lower)
+            lowers = claimed(self.problem, True, y, self._restored(ATy, unit))
+            self.ledger.reduction(ATy.size)
+        if len(uppers) == len(lowers) > 1:
+            return self.joint_candidate(x, np.array(uppers), y, -np.array(lowers))
+        return Candidate(x, sum(uppers), y, -sum(lowers))
 
     def _restored(self, product: Vector, unit: float) -> Vector:
-        product = product if unit == 1 else self.ledger.multiply(unit, product)
-        if self._is_zero_sum:
-            self.sizes.see_payoffs(product)
-        return product
+        return product if unit == 1 else self.ledger.multiply(unit, product)
+
+    def plane_targets(self, lower: Vector) -> Vector:
+        """Each plane must meet a relative tolerance itself, and has its share of an absolute one."""
+        return np.array([self.state.goal.target(bound, lower.size) for bound in lower.tolist()])
+
+    def joint_candidate(self, X: Any, upper: Vector, Y: Any, lower: Vector) -> Candidate:
+        """One claim for all planes. While any is outside its tolerance, it cannot end the run."""
+        gaps, allowed = upper - lower, self.plane_targets(lower)
+        total, floor = float(upper.sum()), float(lower.sum())
+        if lower.size > 1 and (gaps > allowed).any() and math.isfinite(total - floor):
+            excess = float((gaps / np.maximum(allowed, gaps / 2 + 1e-300)).max())
+            floor = min(floor, total - excess * self.target(total))
+        return Candidate(X if X is None else X.ravel(), total, Y if Y is None else Y.ravel(), floor)
 
     @property
     def lower(self) -> float:
@@ -110,7 +132,7 @@ class Game:
 
     def target(self, lower: float | None = None) -> float:
         """The gap that will end the run, given a lower bound (by default the best one)."""
-        return self.state.target(self.lower if lower is None else lower)
+        return self.state.goal.target(self.lower if lower is None else lower)
 
     def observe(self, candidate: Candidate) -> None:
         """Take in a candidate. The driver does so for each one that a method yields."""
@@ -118,12 +140,12 @@ class Game:
 
     @property
     def start_x(self) -> Vector:
-        """Where to start: the user's warm start, or the domain's centre."""
+        """Where to start: the user's warm start, or the cost's own start."""
         return self.state.start.x
 
     @property
     def start_y(self) -> Vector:
-        """Where to start: the user's warm start, or the domain's centre."""
+        """Where to start: the user's warm start, or the cost's own start."""
         return self.state.start.y
 
     @property
@@ -153,7 +175,7 @@ class Game:
 
     def resolution(self, y: Vector) -> float:
         """The error to expect in bounds near y, from rounding and from the oracle's noise."""
-        return self.sizes.resolution(y, self.lower) + 2 * self.oracle.noise
+        return self.state.resolution.near(y, self.lower) + 2 * self.oracle.noise
 
     def announce(self, method: str) -> None:
         """Record that this method takes over, for `Result.method`."""
@@ -174,23 +196,24 @@ class Game:
     def on_copy(self, matrix: Matrix, *, share_claims: bool = True) -> "Game":
         """The same run, on a copy of A that the method holds. Its products are not counted."""
         problem = replace(self.problem, oracle=OwnMatrix(matrix, self.oracle))
-        claims = self.state.claims if share_claims else Claims(problem)
-        state = replace(self.state, sizes=self.sizes.for_copy(problem), claims=claims)
-        return _measured(problem, state)
+        copy = _surveyed(problem, self.tolerance, self.rng)
+        copy.state.start, copy.state.report = self.state.start, self.state.report
+        if share_claims:
+            copy.state.claims, copy.state.goal = self.state.claims, self.state.goal
+        return copy
 
     def subgame(
-        self, matrix: Matrix, rows: Domain, columns: Domain, tolerance: Tolerance
-    ) -> "Game":
+        self, matrix: Matrix, rows: Any, columns: Any, tolerance: Tolerance,
+        flips: Array | None = None,
+    ) -> "Game":  # fmt: skip
         """Another game, on a matrix that the method holds. Its caller must `observe` for it."""
-        problem = replace(
-            self.problem, oracle=OwnMatrix(matrix, self.oracle), rows=rows, columns=columns
-        )
-        return _measured(problem, RunState.fresh(problem, tolerance, self.rng))
+        problem = Problem(OwnMatrix(matrix, self.oracle), rows, columns, flips)
+        return _surveyed(problem, tolerance, self.rng)
 
 
-def _measured(problem: Problem, state: RunState) -> Game:
-    state.sizes.measure()
+def _surveyed(problem: Problem, tolerance: Tolerance, rng: np.random.Generator) -> Game:
+    state = RunState(problem, tolerance, rng)
+    state.survey()
     if state.sizes.needs_probe:
-        probe = state.rng.standard_normal(problem.oracle.shape[1])
-        state.sizes.measure(probe, problem.oracle.matvec(probe))
+        state.probe()
     return Game.of(problem, state)

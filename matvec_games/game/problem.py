@@ -1,89 +1,140 @@
-"""The fixed part of a solve, and the two bounds that any pair proves."""
+"""The fixed part of a solve: an operator and two costs.
+
+value = min over x of max over y of  y . (A x) + x_cost(x) - y_cost(y)
+"""
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import cast
 
 import numpy as np
 
-from .._compiled import dot, norm
-from .._types import Vector
+from .._compiled import norm
+from .._types import Array, Vector
+from ..costs.base import Cost
+from ..costs.stack import Stack
+from ..costs.written import as_cost
 from ..oracles import MeteredOracle
-from .domain import Domain, Feature
+from .space import Coefficients, Coordinates
 
 _UNIT_LENGTH = 1e-14  # a length this near to 1 is left alone, so that its product stays known
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """An oracle and a domain for each player: `rows` for y, and `columns` for x."""
+    """With `flips`, it is several games on one matrix X, which share each pass over it.
+
+    Each such plane has A = diag(flips[k]) @ X, and its own block of y's `Stack`. x and y are then
+    the planes' parts, one after another.
+
+    Attributes:
+        offset: What has been taken from every sample, which an intercept makes up for.
+    """
 
     oracle: MeteredOracle
-    rows: Domain
-    columns: Domain
+    y_cost: Cost
+    x_cost: Cost
+    flips: Array | None = None
+    offset: Vector | None = None
 
-    @property
-    def features(self) -> frozenset[Feature]:
-        gram = {Feature.gram} if self.oracle.traits.is_gram else set()
-        return self.rows.features | self.columns.features | gram
+    def __post_init__(self) -> None:
+        for name, size in zip(("y_cost", "x_cost"), self.shape, strict=True):
+            object.__setattr__(self, name, as_cost(getattr(self, name), name).sized(size))
 
-    @property
+    @cached_property
     def planes(self) -> int:
-        """The products with the oracle that one `forward` or `adjoint` takes."""
-        return self.rows.size // self.oracle.shape[0]
+        return 1 if self.flips is None else len(self.flips)
+
+    @cached_property
+    def shape(self) -> tuple[int, int]:
+        n, d = self.oracle.shape
+        return self.planes * n, self.planes * d
+
+    @cached_property
+    def plane_costs(self) -> list[Cost]:
+        if self.planes == 1:
+            return [self.y_cost]
+        return [cost for _, cost in cast(Stack, self.y_cost).blocks]
+
+    @cached_property
+    def space(self) -> Coordinates:
+        signs = self.oracle.traits.gram_signs
+        if signs is None:
+            return Coordinates()
+        return Coefficients(signs if self.flips is None else signs * self.flips[0])
+
+    @cached_property
+    def is_on_unit_ball(self) -> bool:
+        """The paper's game. A best x is 0 or has length 1, so any x stands for its direction."""
+        round_ = self.x_cost.round
+        return self.y_cost.is_mixture and round_ is not None and round_.is_unit_ball
+
+    @cached_property
+    def is_between_mixtures(self) -> bool:
+        """A zero-sum game, in which a constant added to A is added to the value."""
+        return all(cost.is_mixture and cost.balance is None for cost in (self.x_cost, self.y_cost))
+
+    def samples_times(self, W: Array) -> Array:
+        """X @ w for each row w, as rows."""
+        if len(W) == 1:
+            return self.oracle.matvec(W[0])[None]
+        return np.ascontiguousarray(self.oracle.matmat(W.T).T)
+
+    def transposed_times(self, P: Array) -> Array:
+        if len(P) == 1:
+            return self.oracle.rmatvec(P[0])[None]
+        return np.ascontiguousarray(self.oracle.rmatmat(P.T).T)
 
     def forward(self, x: Vector) -> Vector:
-        return self.oracle.matvec(x)
+        if self.flips is None:
+            return self.oracle.matvec(x)
+        return np.asarray((self.samples_times(x.reshape(self.planes, -1)) * self.flips).ravel())
 
     def adjoint(self, y: Vector) -> Vector:
-        return self.oracle.rmatvec(y)
+        if self.flips is None:
+            return self.oracle.rmatvec(y)
+        return self.transposed_times(y.reshape(self.planes, -1) * self.flips).ravel()
 
     def known(self, adjoint: bool, z: Vector) -> Vector | None:
-        """The real product of exactly this point, if it was among the last few."""
-        return self.oracle.recent_answer(adjoint, z)
+        """The product of exactly this point, if it was among the last few."""
+        if self.flips is None or self.planes > 1:
+            return None if self.planes > 1 else self.oracle.recent_answer(adjoint, z)
+        answer = self.oracle.recent_answer(adjoint, self.flips[0] * z if adjoint else z)
+        return answer if adjoint or answer is None else self.flips[0] * answer
+
+    def with_offset(self, x: Vector, scores: Vector) -> Vector:
+        """A @ x for the samples as they were given."""
+        if self.offset is None:
+            return scores
+        shifts = x.reshape(self.planes, -1) @ self.offset
+        return np.asarray(
+            scores - (shifts[:, None] * [c.balance for c in self.plane_costs]).ravel()
+        )
 
     def identify(self, x: Vector) -> Vector:
         """One product that tells this problem's data from any other's."""
-        return self.oracle.matvec(x)
-
-    @property
-    def gram_signs(self) -> Vector | None:
-        return self.oracle.traits.gram_signs
-
-    def _gram_length(self, coefficients: Vector, image: Vector) -> float:
-        """The length of the vector that these stand for; with noise, a bound on it."""
-        assert self.gram_signs is not None
-        square = dot(self.gram_signs * coefficients, image)
-        if noise := self.oracle.noise:
-            square += noise * norm(coefficients) * float(np.abs(coefficients).sum())
-        return math.sqrt(max(square, 0.0))
-
-    def x_length(self, x: Vector, Ax: Vector) -> float:
-        return norm(x) if self.gram_signs is None else self._gram_length(x, Ax)
-
-    def adjoint_length(self, y: Vector, ATy: Vector) -> float:
-        return norm(ATy) if self.gram_signs is None else self._gram_length(y, ATy)
+        answer = self.oracle.matvec(x)
+        if self.flips is None:
+            return self.with_offset(x, answer)
+        answer += 0.0 if self.offset is None else self.offset @ x
+        # Each row's first positive plane stands for its label.
+        return np.asarray(
+            answer * (self.flips[0] if self.planes == 1 else 1 + self.flips.argmin(0))
+        )
 
     def placed(self, x: Vector) -> Vector | None:
         """A copy of x, of length 1 if only its direction matters. None if it is of no use."""
         length = norm(x)
-        if not math.isfinite(length) or (self.columns.holds_origin and length == 0):
+        if not math.isfinite(length) or (self.is_on_unit_ball and length == 0):
             return None
-        is_kept = not self.columns.is_homogeneous or abs(length - 1) < _UNIT_LENGTH
-        is_kept |= self.oracle.traits.is_gram  # only a product reveals its length
-        return x.copy() if is_kept else x * (1 / length)
+        is_kept = not (self.is_on_unit_ball and self.space.has_coordinates)
+        return x.copy() if is_kept or abs(length - 1) < _UNIT_LENGTH else x * (1 / length)
 
-    def upper(self, x: Vector, Ax: Vector) -> float:
-        """What x concedes to the row player's best reply, whatever the noise in A @ x was."""
-        length = self.x_length(x, Ax)
-        if noise := self.oracle.noise:
-            Ax = Ax + noise * norm(x)  # rows are weighed by y >= 0, so this is the worst case
-        worth = self.rows.support(Ax)
-        if self.columns.is_homogeneous:
-            return worth / length if length > 0 else math.inf
-        return worth + self.columns.cost(x, length)
-
-    def lower(self, y: Vector, ATy: Vector) -> float:
-        """What y secures against the column player's best reply."""
-        noise = self.oracle.noise if self.gram_signs is None else 0.0  # or it is in the length
-        length, error = self.adjoint_length(y, ATy), noise and noise * float(np.abs(y).sum())
-        return self.columns.least(ATy, length, error) - self.rows.cost(y, math.nan)
+    def feasible(self, adjoint: bool, z: Vector) -> Vector:
+        """On the unit ball, the bound itself brings x to its length."""
+        if adjoint:
+            return self.y_cost.feasible(z)
+        return (
+            z if self.is_on_unit_ball or not self.space.has_coordinates else self.x_cost.feasible(z)
+        )

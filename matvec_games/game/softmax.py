@@ -6,9 +6,9 @@ import numpy as np
 
 from .._types import Vector
 from .._validation import require_positive
+from ..costs.row_set import RowSet
 from ..ledger import Ledger
 from ..oracles import MatvecOracle
-from .row_set import RowSet
 
 
 class Softmax:

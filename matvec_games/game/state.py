@@ -1,15 +1,20 @@
 """What changes during a run. Each piece has one owner, and is written only through its methods."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._types import Vector
+from .bounds import claimed
+from .centring import CentredProducts
+from .error import ProductError
+from .payoffs import Payoffs
 from .problem import Problem
+from .resolution import Resolution
 from .sizes import Sizes
-from .tolerance import Tolerance
+from .tolerance import Goal, Tolerance
 
 
 class Candidate(NamedTuple):
@@ -20,7 +25,7 @@ class Candidate(NamedTuple):
 
     x: Vector | None = None
     upper: float = math.inf
-    """The bound that x proves; on the unit ball, that x / |x| proves."""
+    """The bound that x proves, or a multiple of it; on the unit ball, x / |x|."""
     y: Vector | None = None
     lower: float = -math.inf
 
@@ -32,13 +37,18 @@ class Claims:
     """
 
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+        self._problem, self.withdrawals = problem, 0
+        x, scores = (np.zeros(size) for size in problem.shape[::-1])
+        self.at_origin = 0.0 if problem.is_on_unit_ball else math.inf
+        """The upper bound of x = 0, whose product is known for nothing."""
+        if not problem.is_on_unit_ball and problem.x_cost.value(x) < math.inf:
+            self.at_origin = sum(claimed(problem, False, x, scores))
+        self.forget()
+
+    def forget(self) -> None:
         self.x: Vector | None = None
         self.y: Vector | None = None
-        self.upper, self.lower = math.inf, -math.inf
-        if problem.columns.holds_origin:
-            self.upper = problem.rows.support(np.zeros(problem.rows.size))
-        self.withdrawals = 0
+        self.upper, self.lower = self.at_origin, -math.inf
 
     def offer(self, candidate: Candidate) -> None:
         x, upper, y, lower = candidate
@@ -49,7 +59,7 @@ class Claims:
 
     def correct(self, upper: float, lower: float) -> None:
         """Replace the claims by what real products showed."""
-        self.upper, self.lower = upper, lower
+        self.upper, self.lower = min(upper, self.at_origin), lower
 
     def withdraw_y(self) -> None:
         """Let the next y count even if it looks no better, as where rounding hides its merit."""
@@ -61,15 +71,15 @@ class Start:
     """The pair that the next method starts from."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self.is_warm = problem, False
-        self.x, self.y = problem.columns.centre(), problem.rows.centre()
+        self._problem, self.is_warm, (n, d) = problem, False, problem.shape
+        self.x, self.y = problem.x_cost.start(d), problem.y_cost.start(n)
 
     def move_to(self, x: Vector | None, y: Vector | None) -> None:
         self.is_warm = True
         if y is not None:
-            self.y = self._problem.rows.feasible(y)
+            self.y = self._problem.feasible(True, y)
         if x is not None and (placed := self._problem.placed(x)) is not None:
-            self.x = self._problem.columns.feasible(placed)
+            self.x = self._problem.feasible(False, placed)
 
 
 class Report:
@@ -79,6 +89,8 @@ class Report:
         self.ran: list[str] = []
         self.notes: list[str] = []
         self.leading_terms: Any = None
+        self.obstacle = ""
+        """Why no proof can be had, if a method has found that out."""
 
     def announce(self, method: str) -> None:
         if self.ran[-1:] != [method]:
@@ -92,21 +104,29 @@ class Report:
         self.leading_terms = leading_terms
 
 
-@dataclass(frozen=True)
 class RunState:
-    tolerance: Tolerance
-    rng: np.random.Generator
-    claims: Claims
-    start: Start
-    sizes: Sizes
-    report: Report = field(default_factory=Report)
+    def __init__(self, problem: Problem, tolerance: Tolerance, rng: np.random.Generator) -> None:
+        self._problem, self.tolerance, self.rng, self.report = problem, tolerance, rng, Report()
+        self.claims, self.start = Claims(problem), Start(problem)
+        self.products, self.error = CentredProducts(problem), ProductError(problem.oracle)
+        self.sizes, self.payoffs = (
+            Sizes(problem, self.products),
+            Payoffs(problem.oracle, self.error),
+        )
+        self.goal = Goal(tolerance, self.payoffs)
+        self.resolution = Resolution(problem, self.sizes, self.payoffs)
+        self.salvage: Callable[[], None] | None = None
+        """Offers the best that unfinished work allows, for no product, if the run is cut short."""
 
-    @classmethod
-    def fresh(cls, problem: Problem, tolerance: Tolerance, rng: np.random.Generator) -> "RunState":
-        return cls(tolerance, rng, Claims(problem), Start(problem), Sizes(problem))
+    def survey(self) -> None:
+        """Learn what A's traits and stored entries show."""
+        self.sizes.measure()
+        if self._problem.is_between_mixtures:
+            self.payoffs.survey()
 
-    def target(self, lower: float) -> float:
-        """The gap that ends the run, given a lower bound."""
-        target = self.tolerance.at(lower, self.sizes.spread)
-        # Where all payoffs are equal, their spread is 0 and only rounding is left.
-        return max(target, self.sizes.payoff_rounding) if self.tolerance.of_spread else target
+    def probe(self) -> tuple[Vector, Vector]:
+        """Size up A by one random product."""
+        x = self.rng.standard_normal(self._problem.oracle.shape[1])
+        self.sizes.measure(x, answer := self._problem.oracle.matvec(x))
+        self.error.see_probe(answer)
+        return x, answer

@@ -3,9 +3,13 @@
 import math
 from dataclasses import dataclass
 
+from .payoffs import Payoffs
+
 ZERO_FLOOR = 1e-9
 """A relative tolerance can never confirm a value of 0. Below this share of the data's size, a
 value counts as 0."""
+
+_LEAST_TARGET = 0.1  # of the allowed gap, however much of that rounding takes
 
 
 @dataclass(frozen=True)
@@ -19,3 +23,26 @@ class Tolerance:
         """The largest gap that counts as solved."""
         relative = (self.rtol or 0.0) * abs(lower) if math.isfinite(lower) else 0.0
         return max(self.eps or 0.0, relative, self.of_spread * spread)
+
+
+class Goal:
+    """The tolerance, with what real products have shown about it. Only the verdict writes here."""
+
+    def __init__(self, tolerance: Tolerance, payoffs: Payoffs) -> None:
+        self.tolerance, self._payoffs = tolerance, payoffs
+        self.rounding = 0.0
+        """What rounding added to the gap in the last proof."""
+        self.floor = 0.0
+        """The gap that counts as none, while the bounds enclose 0."""
+
+    def allowed(self, lower: float, planes: int = 1) -> float:
+        """The gap that counts as solved. One of several planes has its share of `eps`."""
+        tolerance, payoffs = self.tolerance, self._payoffs
+        if tolerance.of_spread and payoffs.largest and payoffs.are_equal:
+            return max(tolerance.at(lower), payoffs.rounding + self.rounding)
+        return max(tolerance.at(planes * lower, payoffs.spread) / planes, self.floor)
+
+    def target(self, lower: float, planes: int = 1) -> float:
+        """The gap for a method to aim at, which leaves room for the proof's rounding."""
+        allowed = self.allowed(lower, planes)
+        return max(allowed - self.rounding / planes, _LEAST_TARGET * allowed)

@@ -5,21 +5,21 @@ from types import MappingProxyType
 from typing import Any
 
 from .auto import Auto
+from .first_order.restarted_fista import RestartedFista
+from .first_order.restarted_pdhg import RestartedPdhg
 from .on_rows.coordinate import Coordinate
 from .paper.ball_acceleration import BallAcceleration
 from .paper.guard import Guarded
 from .past_products.low_rank import LowRankProx
 from .past_products.read_out import ReadOut
 from .past_products.subspace import Subspace
-from .protocol import Method, Needs, adapted
+from .protocol import NAMED, Method, Needs, resolve_method  # noqa: F401
 from .rivals.ball_stochastic import BallStochastic
 from .rivals.dual_extrapolation import DualExtrapolation
 from .rivals.dual_momentum import DualMomentum
 from .rivals.mirror_descent import MirrorDescent
 from .rivals.mirror_prox import MirrorProx
 from .rivals.regret_matching import RegretMatching
-from .rivals.restarted_fista import RestartedFista
-from .rivals.restarted_pdhg import RestartedPdhg
 from .rivals.smoothing import Smoothing
 from .rivals.sublinear_perceptron import SublinearPerceptron
 from .rivals.variance_reduced import VarianceReduced
@@ -68,13 +68,5 @@ _DEFAULTS: tuple[Any, ...] = (
     VarianceReduced(),
     BallStochastic(),
 )
-METHODS: Mapping[str, Method] = MappingProxyType({method.name: method for method in _DEFAULTS})
-
-
-def resolve_method(method: str | Method) -> Method:
-    if isinstance(method, str):
-        if method not in METHODS:
-            raise ValueError(f"unknown method {method!r}; choose one of {', '.join(METHODS)}")
-        return METHODS[method]
-    adapted(method)
-    return method
+NAMED.update({method.name: method for method in _DEFAULTS})
+METHODS: Mapping[str, Method] = MappingProxyType(NAMED)

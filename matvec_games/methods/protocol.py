@@ -1,14 +1,43 @@
 """What the driver needs from a method, and what a method needs from a problem."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Protocol, runtime_checkable
 
 from ..game import Candidate, Feature, Game
+from ..game.problem import Problem
+from ..game.released import features_of
 
 MARGINS = frozenset({Feature.intercept, Feature.nu})
-"""The other row sets of the paper's game, which any method built on `game.rows` takes."""
+
+NAMED: dict[str, Any] = {}
+"""The methods that can be asked for by name. The package fills it when it is imported."""
+
+
+def any_costs(problem: Problem) -> bool:
+    return True
+
+
+def has_round_player(problem: Problem) -> bool:
+    return problem.x_cost.round is not None or problem.y_cost.round is not None
+
+
+def on_unit_ball(problem: Problem) -> bool:
+    return problem.is_on_unit_ball
+
+
+def on_uncapped_rows(problem: Problem) -> bool:
+    return problem.is_on_unit_ball and not problem.y_cost.is_capped
+
+
+def on_simplices(problem: Problem) -> bool:
+    costs = problem.x_cost, problem.y_cost
+    return problem.is_between_mixtures and not any(cost.is_capped for cost in costs)
+
+
+def papers_game(problem: Problem) -> bool:
+    return on_uncapped_rows(problem) and problem.y_cost.balance is None
 
 
 @runtime_checkable
@@ -28,23 +57,28 @@ class Needs:
     """What a method can solve, and what it needs from the oracle.
 
     Attributes:
-        takes: The features that a problem may have. By default, an intercept and nu.
+        takes: Without `costs`, the features that a problem may have. By default, the method is
+            offered the paper's game, with an intercept and nu.
         rows: Whether it reads single rows, and so needs an oracle that has them.
         columns: Whether it reads single columns.
         prefers_rows: Whether it reads rows where it can. A checkpoint of a run that reads rows
             keeps the best pair only, since there are no products to replay.
+        costs: Says, from a problem's `x_cost` and `y_cost`, whether the method takes it.
+        gram: With `costs`, whether it also takes a `GramOracle`.
     """
 
     takes: frozenset[Feature] = MARGINS
     rows: bool = False
     columns: bool = False
     prefers_rows: bool = False
+    costs: Callable[[Problem], bool] | None = None
+    gram: bool = False
 
 
 class BaseMethod(ABC):
     """The one form in which the driver sees a method."""
 
-    needs: ClassVar[Needs] = Needs()
+    needs: ClassVar[Needs] = Needs(costs=on_unit_ball)
     name: ClassVar[str]
 
     @abstractmethod
@@ -54,10 +88,20 @@ class BaseMethod(ABC):
     def reads_rows(self) -> bool:
         return self.needs.rows or self.needs.prefers_rows
 
+    def takes(self, problem: Problem) -> bool:
+        if self.needs.costs is None:
+            return (features := features_of(problem)) is not None and features <= self.needs.takes
+        return self.needs.costs(problem) and (self.needs.gram or problem.space.has_coordinates)
+
     def check(self, game: Game) -> None:
         """Refuse a game that this method cannot take, before any product."""
-        if refused := sorted(game.problem.features - self.needs.takes):
-            raise ValueError(f"{self.name} does not take {' or '.join(refused)}; use method='auto'")
+        if not self.takes(problem := game.problem):
+            others = [n for n, m in NAMED.items() if m.takes(problem) and not m.needs.rows][:2]
+            costs = f"the costs {problem.x_cost!r} for x and {problem.y_cost!r} for y"
+            raise ValueError(
+                f"{self.name} does not take {' with '.join(sorted(features_of(problem) or [costs]))}; "
+                f"use method={' or '.join(map(repr, others))}"
+            )
         if self.needs.rows or self.needs.columns:
             game.oracle.require(self.name, columns=self.needs.columns)
 
@@ -88,3 +132,12 @@ def adapted(method: Any) -> BaseMethod:
             f"method must be a name or a settings object such as Subspace(), not {method!r}"
         )
     return method if isinstance(method, BaseMethod) else UsersMethod(method)
+
+
+def resolve_method(method: str | Method) -> Method:
+    if isinstance(method, str):
+        if method not in NAMED:
+            raise ValueError(f"unknown method {method!r}; choose one of {', '.join(NAMED)}")
+        return NAMED[method]  # type: ignore[no-any-return]
+    adapted(method)
+    return method

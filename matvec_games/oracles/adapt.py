@@ -82,6 +82,7 @@ class SignedOracle(Oracle):
 
     def __init__(self, inner: Oracle, signs: Vector) -> None:
         self._inner, self._signs, self.traits = inner, signs, inner.traits
+        self.adjoint_advice = inner.adjoint_advice
         if inner.traits.gram_signs is not None:
             self.traits = replace(inner.traits, gram_signs=signs * inner.traits.gram_signs)
 

@@ -6,16 +6,17 @@ import numpy as np
 
 from .._compiled import dot, norm
 from .._types import LinearMap, Vector
+from ..rounding import fits_float32
+from .base import Oracle
+from .blame import inexact, not_semidefinite, rescaling_error, wrong_adjoint
 from .protocol import InconsistentOracleError
 from .stored import SMALLEST
-from .traits import Traits
 
 # Float32 arithmetic must pass, and cannot always be told from its answers. A mismatch between
 # these two shares of the row norm is compared, once, with the operator's own rounding.
 _NEVER_ROUNDING = 2e-5
 _ALWAYS_ROUNDING = 3e-7
 _BEYOND_FLOAT32 = 5e-5  # of a product; 16-bit floats round by more
-_RESCALING = 1.37  # not a power of two, so the rescaled product rounds differently
 _WITHIN_ROUNDING = 100  # times one measurement of it, which may be far below the usual
 _WITHIN_NOISE = 6  # standard deviations
 _SAFETY = 4  # a measured noise over the largest error seen, since only a few products are seen
@@ -40,8 +41,8 @@ class Audit:
     It keeps the vectors that it is given, so they must not change afterwards.
     """
 
-    def __init__(self, traits: Traits) -> None:
-        self._traits = traits
+    def __init__(self, oracle: Oracle) -> None:
+        self._oracle, self._traits = oracle, (traits := oracle.traits)
         self.noise = 0.0 if traits.noise == "auto" else float(traits.noise)
         """The bound on each product's error: declared, or measured by `calibrate`."""
         self.rounding = 0.0
@@ -59,6 +60,10 @@ class Audit:
     def is_ready(self) -> bool:
         """Whether answers are being tested. No run is called solved before that."""
         return self._probe is not None and self._is_calibrated
+
+    @property
+    def knows_noise(self) -> bool:
+        return self._traits.noise != "auto" or self._is_calibrated
 
     @property
     def has_doubt(self) -> bool:
@@ -87,18 +92,18 @@ class Audit:
         image = matvec(along)
         if not self._is_testing:
             centre = np.full(Ax.size, 1 / Ax.size)
-            across = _rescaling_error(matvec, x, Ax)
+            across = rescaling_error(matvec, x, Ax)
             errors = (
                 np.abs(across).max() / norm(x),
-                np.abs(_rescaling_error(matvec, along, image)).max() / norm(along),
-                norm(_rescaling_error(rmatvec, y, row)),
-                norm(_rescaling_error(rmatvec, centre, rmatvec(centre))),
+                np.abs(rescaling_error(matvec, along, image)).max() / norm(along),
+                norm(rescaling_error(rmatvec, y, row)),
+                norm(rescaling_error(rmatvec, centre, rmatvec(centre))),
             )
             self.noise, self._is_testing = _SAFETY * float(max(errors)), True
             mismatch = abs(dot(y, Ax) - dot(row, x))
             usual = _WITHIN_NOISE * (np.abs(across).max() + errors[2])
             if mismatch > usual + _NEVER_ROUNDING * self._entry:
-                raise self._wrong_adjoint(dot(y, Ax), dot(row, x))
+                raise wrong_adjoint(self._oracle, dot(y, Ax), dot(row, x))
             self._witness = _Pair(y, row)
             self.forward(along, image)
         self._is_calibrated = True
@@ -134,10 +139,7 @@ class Audit:
         square, length = dot(signs * query, answer), norm(query)
         allowed = _NEVER_ROUNDING * self._entry * length + self.noise * np.abs(query).sum()
         if square < -allowed * length:
-            raise InconsistentOracleError(
-                f"K is not positive semidefinite: q . (K q) = {square / length**2:.3g} for a q of "
-                "length 1, so it is the Gram matrix of no vectors"
-            )
+            raise not_semidefinite(square / length**2)
 
     def _mismatch(self, forward: _Pair, adjoint: _Pair, length: float) -> float:
         (x, Ax), (y, ATy) = forward, adjoint
@@ -154,54 +156,22 @@ class Audit:
         (x, Ax), (y, ATy), is_grave = self._doubt
         self._is_testing = False
         try:
-            wobble = norm(y * (forward := _rescaling_error(matvec, x, Ax))) + abs(dot(y, forward))
-            wobble += norm(_rescaling_error(rmatvec, y, ATy)) * min(1.0, norm(x))
+            wobble = norm(y * (forward := rescaling_error(matvec, x, Ax))) + abs(dot(y, forward))
+            wobble += norm(rescaling_error(rmatvec, y, ATy)) * min(1.0, norm(x))
         finally:
             self._is_testing = True
         self._doubt, self._rounds_coarsely = None, True
         left, right = dot(y, Ax), dot(ATy, x)
         is_coarse = not self._traits.noise and norm(forward) > _BEYOND_FLOAT32 * norm(Ax)
         if (is_grave or is_coarse) and abs(left - right) <= 2 * _WITHIN_NOISE * wobble:
-            raise self._inexact(left, right)
-        in_float32 = any(np.array_equal(v, _as_float32(v)) for v in (Ax, ATy) if v.any())
+            raise inexact(self._oracle, self.noise, left, right)
+        in_float32 = any(fits_float32(v) for v in (Ax, ATy) if v.any())
         if is_grave or (abs(left - right) > _WITHIN_ROUNDING * wobble and not in_float32):
-            raise self._wrong_adjoint(left, right)
+            raise wrong_adjoint(self._oracle, left, right)
 
     def require_no_grave_doubt(self) -> None:
         """For when the budget leaves no products to find the cause."""
         if self._doubt and self._doubt.is_grave:
             (x, Ax), (y, ATy), _ = self._doubt
-            error = self._wrong_adjoint(dot(y, Ax), dot(ATy, x))
+            error = wrong_adjoint(self._oracle, dot(y, Ax), dot(ATy, x))
             raise InconsistentOracleError(f"{error}. If they are inexact, declare noise=")
-
-    def _wrong_adjoint(self, left: float, right: float) -> InconsistentOracleError:
-        if self._traits.is_gram:
-            return InconsistentOracleError(
-                f"K is not symmetric: y . (K x) = {left:.10g} but (K y) . x = {right:.10g}"
-            )
-        return InconsistentOracleError(
-            f"the adjoint does not match: y . matvec(x) = {left:.10g} but rmatvec(y) . x = "
-            f"{right:.10g}. Make rmatvec the exact transpose of matvec; both must be linear, "
-            "and stay the same during the run"
-        )
-
-    def _inexact(self, left: float, right: float) -> InconsistentOracleError:
-        remedy = 'declare it, as in as_oracle(A, noise=1e-3) or as_oracle(A, noise="auto")'
-        if self._traits.noise:
-            remedy = f"declare more than noise={self.noise:.3g}"
-        if self._traits.block > 1:
-            remedy += ". Check too that a block's columns are multiplied one by one"
-        return InconsistentOracleError(
-            f"the products do not repeat, so they fail the adjoint test ({left:.10g} against "
-            f"{right:.10g}). If that is rounding or noise, {remedy}. Otherwise make the operator "
-            "linear, and keep it the same during the run"
-        )
-
-
-def _rescaling_error(product: LinearMap, query: Vector, answer: Vector) -> Vector:
-    return product(_RESCALING * query) / _RESCALING - answer
-
-
-def _as_float32(vector: Vector) -> Vector:
-    with np.errstate(over="ignore"):
-        return vector.astype(np.float32).astype(np.float64)

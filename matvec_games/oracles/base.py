@@ -4,16 +4,13 @@ import copy
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from .._types import Array, Matrix, Vector
 from .traits import Traits
 from .views import RowView
-
-if TYPE_CHECKING:
-    from .kernels.oracle import KernelOracle
 
 COMPLEX_QUERY = "the vector is complex; multiply its real and imaginary parts in turn"
 USE_REAL_FORM = "wrap it as matvec_games.real_form(A), which stacks the real and imaginary parts"
@@ -26,6 +23,11 @@ class Oracle(ABC):
     """
 
     traits: Traits
+    adjoint_advice = (
+        "Make rmatvec the exact transpose of matvec; both must be linear, "
+        "and stay the same during the run"
+    )
+    """What to tell the user if the two products do not match."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -75,8 +77,8 @@ class Oracle(ABC):
     def column_view(self) -> RowView:
         raise NotImplementedError
 
-    def entries(self) -> "KernelOracle":
-        """The kernel matrix itself, without any signs."""
+    def entries(self) -> Any:
+        """The `KernelOracle` itself, without any signs."""
         raise NotImplementedError
 
 

@@ -23,7 +23,7 @@ def check_oracle(A: Any, *, seed: int = 0) -> None:
     and each optional capability against those (block products take four more).
     """
     oracle, rng = as_oracle(A), np.random.default_rng(seed)
-    (n, d), audit = oracle.shape, Audit(oracle.traits)
+    (n, d), audit = oracle.shape, Audit(oracle)
     meter = MeteredOracle(oracle, audit=audit)
     X, Y = rng.standard_normal((3, d)), rng.standard_normal((3, n))
     Y[2] = np.abs(Y[2])  # the solvers ask about positive y

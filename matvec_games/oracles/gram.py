@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Array, Vector
+from ..rounding import share
 from .adapt import as_oracle
 from .base import Oracle
 
@@ -37,12 +38,13 @@ class GramOracle(Oracle):
         inner, (n, columns) = self._inner.traits, self._inner.shape
         if n != columns:
             raise ValueError(f"K must be square and symmetric, not of shape {inner.shape}")
-        norms = None
+        norms, error = None, None
         if inner.is_trusted and inner.has_rows:
             view = self._inner.row_view()
             norms = lengths_from_diagonal(
                 np.asarray(view.matrix.diagonal(), float) * view.row_signs
             )
+            error = share(n)
         self.traits = replace(
             inner,
             row_norms=norms,
@@ -51,6 +53,7 @@ class GramOracle(Oracle):
             has_rows=False,
             has_columns=False,
             gram_signs=np.ones(n),
+            entry_error=error,
         )
 
     def matvec(self, x: Vector) -> Vector:

@@ -15,7 +15,7 @@ from .._types import Array, Matrix, Vector
 from ..ledger import Counts, Ledger, tree_depth
 from .adapt import as_oracle
 from .audit import Audit
-from .base import COMPLEX_QUERY, flat_vector
+from .base import COMPLEX_QUERY, Oracle, flat_vector
 from .kernels.oracle import KernelOracle
 from .views import RowView
 
@@ -70,16 +70,21 @@ class MeteredOracle:
         audit: Audit | None = None,
         journal: Journal | None = None,
     ) -> None:
-        self.source = as_oracle(A)
-        self.traits, self.shape = self.source.traits, self.source.shape
+        self.use(as_oracle(A))
         self.ledger = ledger or Ledger()
         self.budget, self.reserve, self.deadline = budget, reserve, deadline
         self.audit, self.journal = audit, journal
-        self._cost = self.traits.cost or sum(self.shape)
-        self._recent: dict[bool, list[tuple[Vector, Vector]]] = {False: [], True: []}
+        self._recent: dict[bool, list[tuple[Vector, Vector, bool]]] = {False: [], True: []}
+        self.witnesses: list[Listener] = []
+        """These are told only of the products that were paid for in this run."""
         self._listeners: list[Listener] = []
         self._gate: Callable[[int], None] | None = None
-        self._is_settling = False
+        self._is_settling = self._is_proving = False
+        self.may_replay = True
+
+    def use(self, source: Oracle) -> None:
+        self.source, self.traits, self.shape = source, source.traits, source.shape
+        self._cost = self.traits.cost or sum(self.shape)
 
     @property
     def noise(self) -> float:
@@ -132,16 +137,29 @@ class MeteredOracle:
         return self._block(True, Y)
 
     def recent_answer(self, adjoint: bool, query: Vector) -> Vector | None:
-        """The real answer to exactly this query, if it was among the last few."""
-        for asked, answer in self._recent[adjoint]:
-            if asked.shape == query.shape and same(asked, query):
+        """The answer to exactly this query, if it was among the last few."""
+        for asked, answer, paid in self._recent[adjoint]:
+            if (paid or not self._is_proving) and asked.shape == query.shape and same(asked, query):
                 return answer
         if (signs := self.traits.gram_signs) is not None:  # both products are one
-            for asked, answer in self._recent[not adjoint]:
-                for factor in (signs, -signs):
+            for asked, answer, paid in self._recent[not adjoint]:
+                for factor in (signs, -signs) if paid or not self._is_proving else ():
                     if same(asked, factor * query):
                         return factor * answer
         return None
+
+    @contextmanager
+    def proving(self) -> Iterator[None]:
+        """Give only answers that are paid for in this run, since a replayed one proves nothing."""
+        outer, self._is_proving = self._is_proving, True
+        try:
+            yield
+        finally:
+            self._is_proving = outer
+
+    def stop_replaying(self) -> None:
+        """For when the journal's answers have turned out to be another matrix's."""
+        self.may_replay, self._recent = False, {False: [], True: []}
 
     def check_time(self) -> None:
         if _clock.now() > self.deadline:
@@ -185,8 +203,9 @@ class MeteredOracle:
         return np.asarray(calls[adjoint](queries / units) * (units * (lengths > 0)))
 
     def _recall(self, adjoint: bool, query: Vector) -> Vector | None:
-        answer = self.journal.recall(adjoint, query) if self.journal else None
-        if answer is not None:
+        if not (self.journal and self.may_replay) or self._is_proving:
+            return None
+        if (answer := self.journal.recall(adjoint, query)) is not None:
             self.ledger.count("replayed", 1)
         return answer
 
@@ -217,9 +236,9 @@ class MeteredOracle:
             (self.audit.adjoint if adjoint else self.audit.forward)(query, answer)
         if self.journal and paid:
             self.journal.record(adjoint, query, answer)
-        for listener in self._listeners:
+        for listener in self._listeners + self.witnesses * paid:
             listener(adjoint, query, answer)
-        self._recent[adjoint] = [(query, answer), *self._recent[adjoint][: _REMEMBERED - 1]]
+        self._recent[adjoint] = [(query, answer, paid), *self._recent[adjoint][: _REMEMBERED - 1]]
 
     def _block(self, adjoint: bool, block: Matrix) -> Matrix:
         length = self.shape[0 if adjoint else 1]

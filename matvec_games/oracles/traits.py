@@ -25,6 +25,8 @@ class Traits:
         has_rows: Whether single rows can be read.
         has_columns: Whether single columns can be read.
         has_entries: Whether this is a kernel matrix whose entries can be read.
+        entry_error: For a kernel matrix: how far a computed product may be from the true one, in
+            entry i and as a share of sum_j sqrt(K_ii K_jj) |q_j|.
         gram_signs: Set if only K = X X^T is known, for A = diag(gram_signs) X. A vector x is then
             held as coefficients q, with x = X^T q, and so is A^T y.
     """
@@ -42,6 +44,7 @@ class Traits:
     has_columns: bool = False
     has_entries: bool = False
     gram_signs: Vector | None = None
+    entry_error: float | None = None
 
     @property
     def is_gram(self) -> bool:

@@ -28,6 +28,7 @@ import numpy as np
 from .._types import LinearMap, Vector
 from ..game import Candidate
 from ..oracles.traits import Noise
+from ..rounding import fits_float32
 
 VERSION = 1
 _MAGIC = b"\x89matvec-games checkpoint\r\n"
@@ -174,7 +175,7 @@ class Checkpoint:
     def _require_same(self, x: Vector, stored: Vector, matvec: LinearMap, noise: Noise) -> None:
         answer = matvec(x)
         # Another BLAS or thread count rounds differently; float32 answers end in zero bits.
-        coarse = not (stored.view(np.uint64) & np.uint64(0xFFFFFFF)).any()
+        coarse = fits_float32(stored)
         allowed = (1e-5 if coarse else 1e-11) * (np.abs(stored) + np.median(np.abs(stored)))
         if noise == "auto":  # not measured yet, so take the error of a second product
             allowed += _NOISE_SAFETY * np.abs(matvec(x) - answer).max() + _ROUNDING_16 * np.abs(

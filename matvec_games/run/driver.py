@@ -6,8 +6,6 @@ from contextlib import suppress
 
 from .._types import Vector
 from ..game import Candidate, Game
-from ..game.problem import Problem
-from ..game.state import RunState
 from ..game.unit_game import RowNormExceeded
 from ..methods.protocol import BaseMethod
 from ..oracles.meter import BudgetSpent, TimeUp
@@ -20,10 +18,15 @@ from .messages import message
 from .result import Progress, Result, Status
 from .saving import Saver
 from .stalling import StallWatch
+from .verdict import Verdict
 
 Callback = Callable[[Progress], object]
 
 _MOST_FAILED_PROOFS = 10  # a method whose claims fail so often will not do better
+
+
+class _Misled(Exception):
+    """Real products have refuted claims that were built on answers from an earlier run."""
 
 
 class Driver:
@@ -31,8 +34,7 @@ class Driver:
 
     def __init__(
         self,
-        problem: Problem,
-        state: RunState,
+        game: Game,
         method: BaseMethod,
         *,
         started: float,
@@ -40,38 +42,40 @@ class Driver:
         callback: Callback | None,
         show: Callable[[Progress], None],
     ) -> None:
-        self._problem, self._state, self._oracle = problem, state, problem.oracle
-        self._method, self._callback, self._show = method, callback, show
-        self._game, self._certificate = Game.of(problem, state), Certificate(problem, state)
-        self._history = History(self._oracle.ledger, self._certificate, started)
-        self._saver = Saver(checkpoint, problem, self._certificate)
+        self._game, self._problem, self._state = game, game.problem, game.state
+        self._oracle, self._method, self._callback, self._show = game.oracle, method, callback, show
+        self.certificate = Certificate(game)
+        self._verdict = Verdict(game, self.certificate)
+        self._history = History(game.ledger, self.certificate, started)
+        self._saver = Saver(checkpoint, game.problem, self.certificate)
 
     def run(self, x: Vector | None, y: Vector | None) -> Result:
         """Solve from a warm start, if any. Whatever is raised carries the best pair."""
         try:
-            try:
-                self._prepare(x, y)
-                status = self._iterate()
-            except BudgetSpent:
-                status = Status.matvec_limit
-            except TimeUp:
-                status = Status.time_limit
+            status = self._until_limit(lambda: self._prepare(x, y)) or self._solve()
             status = status if status == Status.solved else self._conclude(status)
         except InconsistentOracleError:
             raise
         except BaseException as error:
-            self._saver.save()
-            text = f"{type(error).__name__} ended the run; these bounds were not recomputed."
+            self._keep_the_best()
+            text = f"{type(error).__name__} ended the run"
+            text += "." if self.certificate.is_proved else "; these bounds were not recomputed."
             with suppress(AttributeError):
                 error.result = self._result(Status.stopped, text)  # type: ignore[attr-defined]
             raise
         self._saver.save()
-        oracle = self._oracle
-        text = message(status, self._certificate, oracle.noise, oracle.traits.is_gram)
-        return self._result(status, text)
+        return self._result(status, message(status, self._game, self.certificate, self._verdict))
+
+    def _until_limit(self, work: Callable[[], Status | None]) -> Status | None:
+        try:
+            return work()
+        except BudgetSpent:
+            return Status.matvec_limit
+        except TimeUp:
+            return Status.time_limit
 
     def _prepare(self, x: Vector | None, y: Vector | None) -> None:
-        self._state.sizes.measure()
+        self._state.survey()
         self._saver.resume(self._state)
         if x is not None or y is not None:
             self._state.start.move_to(x, y)
@@ -82,10 +86,21 @@ class Driver:
         if not is_noise_known:
             self._saver.prove_saved_pair()
 
+    def _solve(self) -> Status:
+        try:
+            return self._until_limit(self._iterate) or Status.stalled
+        except _Misled:
+            self._game.note("answers from an earlier run did not fit A, so the method began again")
+            self._oracle.stop_replaying()
+            self._state.claims.forget()
+            return (
+                self._until_limit(lambda: probing.probe(self._problem, self._state))
+                or self._solve()
+            )
+
     def _candidates(self) -> Iterator[Candidate]:
         game = self._game
-        if self._saver.has_resumed:
-            yield Candidate()  # the saved pair may be enough
+        yield Candidate()  # a saved pair, or the origin, may be enough
         if game.is_warm:
             x, y = game.start_x, game.start_y
             with game.ledger.stage("setup"):
@@ -99,50 +114,90 @@ class Driver:
                 game.note("a row was longer than row_norm, so the method restarted with more")
 
     def _iterate(self) -> Status:
-        claims, certificate, oracle = self._state.claims, self._certificate, self._oracle
+        claims, goal, oracle = self._state.claims, self._state.goal, self._oracle
         watch, failed_proofs = StallWatch(), 0
-        for candidate in self._candidates():
+        for step, candidate in enumerate(self._candidates()):
             claims.offer(candidate)
-            certificate.settle_for_free(candidate)
-            if certificate.looks_solved():
+            self.certificate.settle_for_free(candidate)
+            if self._verdict.looks_solved():
                 used = oracle.used
                 if self._is_proved_solved():
                     return Status.solved
                 failed_proofs += oracle.used > used
-            if self._report():
+                self._require_true_replays()
+            if (step or self._saver.has_resumed) and self._report():
                 return Status.stopped
             oracle.check_time()
             if failed_proofs > _MOST_FAILED_PROOFS:
                 break
             if candidate.x is not None or candidate.y is not None:
-                gap, target = claims.upper - claims.lower, self._game.target()
-                passes = oracle.ledger.total.row_reads / self._problem.rows.size
-                if watch.has_stalled(gap, target, certificate.resolution, 2 * oracle.noise, passes):
+                gap, allowed = claims.upper - claims.lower, goal.allowed(claims.lower)
+                rounding = goal.rounding if goal.rounding > allowed else 0.0
+                noise = 2 * oracle.noise * self._exposure() + rounding
+                passes = oracle.ledger.total.row_reads / self._problem.shape[0]
+                if watch.has_stalled(
+                    gap + rounding, allowed, self._verdict.resolution, noise, passes
+                ):
                     break
+        if self._has_replayed():
+            self.certificate.prove()
+            self._require_true_replays()
         return Status.stalled
 
+    def _exposure(self) -> float:
+        """|x|_2 |y|_1, which is what noise in A is multiplied by in a bound."""
+        x, y = self._state.claims.x, self._state.claims.y
+        if not self._oracle.noise or (
+            self._problem.y_cost.is_mixture and self._problem.is_on_unit_ball
+        ):
+            return 1.0
+        return 0.0 if x is None or y is None else float((x @ x) ** 0.5 * abs(y).sum())
+
+    def _has_replayed(self) -> bool:
+        return self._oracle.may_replay and self._oracle.ledger.total.replayed > 0
+
+    def _require_true_replays(self) -> None:
+        excused = self.certificate.target + 2 * self._oracle.noise * self._exposure()
+        if self._has_replayed() and self.certificate.overclaimed > excused:
+            raise _Misled
+
     def _is_proved_solved(self) -> bool:
-        self._certificate.prove()
-        return self._certificate.is_solved() and probing.has_passed(self._problem)
+        self.certificate.prove()
+        return self._verdict.is_solved() and probing.has_passed(self._problem)
 
     def _conclude(self, status: Status) -> Status:
-        certificate, start = self._certificate, self._state.start
+        certificate, start, claims = self.certificate, self._state.start, self._state.claims
         if self._oracle.traits.noise == "auto" and not probing.has_passed(self._problem):
-            self._state.report.note(
-                "a limit struck before the noise was measured: nothing is proved"
-            )
+            self._game.note("a limit struck before the noise was measured: nothing is proved")
             return status
-        if not math.isfinite(certificate.gap):  # a limit struck before the first whole pair
-            has_x = self._state.claims.x is not None
-            has_y = math.isfinite(certificate.lower.value)
+        if self._state.salvage:
+            self._state.salvage()
+        upper, lower = certificate.nominal
+        if not math.isfinite(upper - lower) or (claims.x is None and claims.y is None):
+            # A limit struck before the first whole pair.
+            has_x, has_y = claims.x is not None, claims.y is not None
+            has_y |= not certificate.sides[1].is_at_origin
             certificate.prove_pair(None if has_x else start.x, None if has_y else start.y)
             if not has_x:
                 certificate.try_best_reply()
         return Status.solved if self._is_proved_solved() else status
 
+    def _keep_the_best(self) -> None:
+        """After a fault or Ctrl-C. Only a stored matrix is asked again, and a cost may fail again."""
+        traits = self._oracle.traits
+        with suppress(Exception, KeyboardInterrupt):
+            if self._state.salvage:
+                self._state.salvage()
+        with suppress(Exception, KeyboardInterrupt):
+            if traits.is_trusted and traits.has_rows:
+                self.certificate.prove()
+            self.certificate.widen()
+        self._saver.save()
+
     def _report(self) -> bool:
         """Tell the history, the bar, the checkpoint and the callback. True means stop."""
-        if not math.isfinite(self._certificate.gap):
+        upper, lower = self.certificate.nominal
+        if not math.isfinite(upper - lower) and self._problem.is_on_unit_ball:
             return False
         progress = self._history.record()
         self._show(progress)
@@ -150,13 +205,14 @@ class Driver:
         return bool(self._callback and self._callback(progress))
 
     def _result(self, status: Status, text: str) -> Result:
-        certificate, report, last = self._certificate, self._state.report, self._history.now()
+        problem, report, last = self._problem, self._state.report, self._history.now()
         self._show(last)
+        (x, upper, scores), (y, lower, gradient) = self.certificate.final()
         return Result(
-            x=self._problem.columns.feasible(certificate.upper.point),
-            y=self._problem.rows.feasible(certificate.lower.point),
-            lower=last.lower,
-            upper=last.upper,
+            x=x,
+            y=y,
+            lower=lower,
+            upper=upper,
             status=status,
             message=text,
             counts=self._oracle.ledger.counts(),
@@ -165,6 +221,6 @@ class Driver:
             seconds=last.seconds,
             notes=tuple(report.notes),
             leading_terms=report.leading_terms,
-            scores=certificate.upper.product,
-            gradient=certificate.lower.product,
+            scores=None if scores is None else problem.with_offset(x, scores),
+            gradient=gradient,
         )

@@ -28,7 +28,7 @@ class History:
             float(total.work),
             int(total.depth),
             time.perf_counter() - self._started,
-            proved=upper.product is not None and lower.product is not None,
+            proved=certificate.is_proved,
         )
 
     def record(self) -> Progress:

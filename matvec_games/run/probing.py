@@ -9,9 +9,7 @@ def probe(problem: Problem, state: RunState) -> None:
     if not (audit or state.sizes.needs_probe):
         return
     with oracle.ledger.stage("checks"):
-        x = state.rng.standard_normal(oracle.shape[1])
-        answer = oracle.matvec(x)
-        state.sizes.measure(x, answer)
+        x, answer = state.probe()
         if audit:
             audit.set_probe(x, answer)
             oracle.settle_doubt()

@@ -25,13 +25,13 @@ class Saver:
         if self._file is None:
             return
         oracle, saved = self._problem.oracle, self._file.pair
-        with oracle.released(), oracle.ledger.stage("checks"):
+        with oracle.released(), oracle.proving(), oracle.ledger.stage("checks"):
             self._file.recognise(self._problem.identify, oracle.traits.noise)
         if saved and not oracle.journal:
             state.start.move_to(saved.x, saved.y)
 
     def prove_saved_pair(self) -> None:
-        """Afresh, since it may come from other domains, where it had other bounds."""
+        """Afresh, since it may come from other costs, where it had other bounds."""
         if self._file and (saved := self._file.pair):
             self._certificate.prove_pair(saved.x, saved.y)
             self.has_resumed = True
@@ -47,5 +47,9 @@ class Saver:
 
     def save(self) -> None:
         upper, lower = self._certificate.upper, self._certificate.lower
-        if self._file and math.isfinite(upper.value - lower.value):
+        if (
+            self._file
+            and math.isfinite(upper.value - lower.value)
+            and (upper.point.any() or lower.point.any())
+        ):
             self._file.save_pair(Candidate(upper.point, upper.value, lower.point, lower.value))

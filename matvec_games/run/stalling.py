@@ -1,6 +1,6 @@
 """Tells when a run has stopped getting anywhere."""
 
-import math
+from ..game.pace import Pace
 
 NEAR_ROUNDING = 30
 """A gap within this many roundings is at the end of what float64 can show."""
@@ -17,8 +17,7 @@ class StallWatch:
     """Judges progress by steps, never by the clock, so that runs repeat."""
 
     def __init__(self) -> None:
-        self._steps = self._improved_at = 0
-        self._gap, self._passes = math.inf, 0.0
+        self._pace, self._passes = Pace(), 0.0
 
     def has_stalled(
         self, gap: float, target: float, resolution: float, noise: float, passes: float
@@ -27,22 +26,20 @@ class StallWatch:
 
         `passes` is the rows read over n: a sampling method's steps are few and very long.
         """
-        self._steps += 1
+        pace = self._pace
         resolution = max(resolution, noise / NEAR_ROUNDING)  # answers wander by the noise
         gap, in_vain = gap - noise, target - noise < (resolution if not noise else 0)
         if in_vain and noise and gap <= noise / 2:
             return True
-        if (
-            gap < (_PROGRESS_IN_VAIN if in_vain else _PROGRESS) * self._gap
-            and self._gap > resolution
-        ):
-            self._gap, self._improved_at, self._passes = gap, self._steps, passes
+        pace.share = (_PROGRESS_IN_VAIN if in_vain else _PROGRESS) * (pace.gap > resolution)
+        if not pace.record(max(gap, 0.0)).idle:
+            self._passes = passes
         if in_vain and passes - self._passes > _PATIENCE_IN_VAIN:
             return True
         if gap <= NEAR_ROUNDING * max(resolution, noise * in_vain):
-            patience = max(_PATIENCE_NEAR_ROUNDING, _FACTOR_NEAR_ROUNDING * self._improved_at)
+            patience = max(_PATIENCE_NEAR_ROUNDING, _FACTOR_NEAR_ROUNDING * pace.improved_at)
         elif in_vain:
             patience = _PATIENCE_IN_VAIN
         else:
-            patience = max(_PATIENCE, _PATIENCE_FACTOR * self._improved_at)
-        return self._steps - self._improved_at > patience
+            patience = max(_PATIENCE, _PATIENCE_FACTOR * pace.improved_at)
+        return pace.idle > patience

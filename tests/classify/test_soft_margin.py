@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
+from matvec_games.game.losses import Losses
 from scipy.sparse.linalg import aslinearoperator
 from sklearn.datasets import load_breast_cancer, load_digits, load_iris
 from sklearn.exceptions import ConvergenceWarning
@@ -12,7 +13,6 @@ from sklearn.svm import SVC
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import matvec_games as mg
-from matvec_games.game.losses import Losses
 from matvec_games.ledger import Ledger
 from tests.referee import Box, conic
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import nullcontext
 
 from ...game import Candidate, Game
+from ..inner import Solver
 from .cache import whole_matrix
 from .factored import by_factoring, fits_whole
 from .small import at_once
@@ -24,16 +25,16 @@ def _is_worth_holding(game: Game) -> bool:
     return n <= most and needed <= entries.memory and n * n * entries.entry_cost <= _MOST_WORK
 
 
-def on_kernel(game: Game) -> Iterator[Candidate]:
+def on_kernel(game: Game, on_rows: Solver) -> Iterator[Candidate]:
     """Working sets; but where they crawl, as on unscaled data, a factor of K may do better."""
     if game.oracle.shape[0] <= _FEW_SAMPLES and fits_whole(game):
         yield from at_once(game)
-        yield from by_factoring(game)
+        yield from by_factoring(game, on_rows)
         return
     with whole_matrix(game.oracle) if _is_worth_holding(game) else nullcontext() as whole:
         if not (yield from WorkingSets(game, whole).iterate(patient=False)):
             return
     game.start_from_best()
-    if not (yield from by_factoring(game)):
+    if not (yield from by_factoring(game, on_rows)):
         game.start_from_best()
         yield from WorkingSets(game).iterate(patient=True)

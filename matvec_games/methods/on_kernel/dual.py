@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._types import Array, Vector
-from ...game import Feature, Game
-from ..soft.claims import planes_of
+from ...costs.sample_weights import sample_weights
+from ...game import Game
 
 _MARGIN_SHIFT = 0.25  # of the relative tolerance
 
@@ -31,13 +31,17 @@ class Dual(NamedTuple):
         return Dual._make([*parts, self.is_summed])
 
 
+def signs_of(game: Game) -> Vector:
+    """Those in A = diag(signs) X."""
+    return game.problem.space.adjoint_as_x(ones := np.ones(game.shape[0]), ones)
+
+
 def dual_of(game: Game, shifted: bool = True) -> Dual:
-    signs, n = game.problem.gram_signs, game.shape[0]
-    assert signs is not None
+    signs, n = signs_of(game), game.shape[0]
     ones, zeros = np.ones(n), np.zeros(n)
-    if Feature.soft_margin not in game.problem.features:
+    if game.y_cost.is_mixture:
         return Dual(ones, -signs, zeros, ones * game.rows.cap, zeros, zeros, game.rows.group, True)
-    losses = planes_of(game).rows
+    losses = sample_weights(game.problem.plane_costs)[0]
     # The hinge charges in full for a sample just inside the margin, so aim just outside it.
     margin = (
         1.0

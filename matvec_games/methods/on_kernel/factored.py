@@ -6,19 +6,18 @@ from collections.abc import Generator
 import numpy as np
 
 from ..._types import Array, Vector
-from ...game import Candidate, Feature, Game, UnitBall
-from ...game.losses import Penalty
+from ...game import Candidate, Game
 from ...game.tolerance import ZERO_FLOOR, Tolerance
 from ...linalg.triangular import back_substitute
-from ..on_rows.stored import on_stored_rows
-from ..soft.newton import newton
+from ..inner import Solver, solve_inside
+from ..on_rows.losses.newton import newton
+from .dual import signs_of
 
 _MOST_RANK, _MOST_WORK = 2500, 2e10  # the second in multiply-adds
 _ROUNDING = 8 * np.finfo(np.float64).eps  # of a sample's own square, for each root of the rank
 _NEGATIVE = 1e-2  # of a sample's own square: more than any rounding can take away
 _COARSE = 1e-5  # entries that were rounded to float32 leave this much
 _TIGHTER = 1e-3  # than the tolerance, so that x can be read off y
-_PATIENCE = 60  # candidates in a row that leave the gap as it was
 
 
 def _room(game: Game) -> int:
@@ -61,34 +60,22 @@ def _factor(game: Game) -> Generator[Candidate, None, tuple[Array, Array] | None
     return np.ascontiguousarray(columns[: max(len(pivots), 1)].T), np.array(pivots, int)
 
 
-def by_factoring(game: Game) -> Generator[Candidate, None, bool]:
+def by_factoring(game: Game, on_rows: Solver) -> Generator[Candidate, None, bool]:
     """Returns whether the kernel could be factored."""
     if (found := (yield from _factor(game))) is None:
         return False
     game.announce("factored")
-    (L, pivots), signs = found, game.problem.gram_signs
-    assert signs is not None
+    (L, pivots), signs = found, signs_of(game)
     given = game.tolerance
     tolerance = Tolerance(given.eps and given.eps * _TIGHTER, given.rtol and given.rtol * _TIGHTER)
-    if Feature.soft_margin in game.problem.features:
-        inner = game.subgame(L, game.problem.rows, Penalty(L.shape[1]), tolerance)
-        steps = newton(inner, np.zeros((1, L.shape[1])), None)
-    else:
-        inner = game.subgame(signs[:, None] * L, game.rows, UnitBall(L.shape[1]), tolerance)
-        steps = on_stored_rows(inner)
-    idle, least = 0, math.inf
-    for candidate in steps:
-        inner.observe(candidate)
-        yield Candidate()
-        gap = inner.upper - inner.lower
-        idle, least = (0, gap) if gap < least else (idle + 1, least)
-        if gap <= inner.target() or idle > _PATIENCE:
-            break
-        if inner.columns.is_homogeneous and -inner.lower <= ZERO_FLOOR * inner.scale:
-            break
-    w, y = inner.state.claims.x, inner.state.claims.y
+    flips = game.problem.flips
+    matrix = signs[:, None] * L if flips is None else L
+    inner = game.subgame(matrix, game.y_cost, game.x_cost, tolerance, flips)
+    solver = on_rows if flips is None else lambda one: newton(one, one.start_x[None], None)
+    floor = ZERO_FLOOR * inner.scale * (flips is None)
+    w, y = yield from solve_inside(inner, solver, lambda: max(inner.target(), floor))
     if y is not None:
-        y = game.problem.rows.feasible(y)
+        y = game.y_cost.feasible(y)
         scores = game.matvec(x := -signs * y)
         yield game.candidate(x, scores, y, -signs * scores)
     if w is not None and pivots.size:  # the same plane without y's cancellation

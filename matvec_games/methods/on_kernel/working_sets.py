@@ -7,8 +7,9 @@ import numpy as np
 
 from ..._types import Array, Vector
 from ...game import Candidate, Game
+from ...game.pace import Pace
 from .cache import Computed, RowCache, WholeMatrix, Within
-from .dual import dual_of
+from .dual import dual_of, signs_of
 from .rounds import SIZE, Rounds
 
 _AIM = 0.9  # of the allowed gap, which leaves room for float32's error
@@ -27,9 +28,7 @@ class WorkingSets:
     def __init__(self, game: Game, whole: WholeMatrix | None = None) -> None:
         self._game, self._dual = game, dual_of(game)
         dual, n = self._dual, game.shape[0]
-        signs = game.problem.gram_signs
-        assert signs is not None
-        self._signs, self._is_ball = signs, game.columns.is_homogeneous
+        self._signs, self._is_ball = signs_of(game), game.y_cost.is_mixture
         entries = game.oracle.entries()
         cache, self._spare = (whole, int(_SPARE_SHARE * entries.memory)) if whole else self._cache()
         self._unit = float((entries.diagonal + dual.ridges).max()) or 1.0
@@ -62,7 +61,7 @@ class WorkingSets:
         """Returns whether it gave up while another method might still do better."""
         game, aim = self._game, _AIM
         game.announce("working-sets")
-        halved_gap, halved_at, rounds, distance = math.inf, 0, 0, 1.0
+        pace, rounds, distance = Pace(), 0, 1.0
         if self._rounds.takes_all:
             sweep, usual = 0, _PATIENCE_ON_ALL
         else:
@@ -89,9 +88,7 @@ class WorkingSets:
                 may_factor = False
                 if distance > _FALL and self._has_low_rank():
                     break
-            if gap < halved_gap / 2:
-                halved_gap, halved_at = gap, rounds
-            elif rounds - halved_at > max(patience, halved_at):
+            if pace.record(gap, rounds).idle > max(patience, pace.improved_at):
                 break
         return True
 
@@ -106,7 +103,7 @@ class WorkingSets:
     def _checked(self, y: Vector) -> Candidate:
         """One product in float64 proves both bounds, and rids the image of float32's errors."""
         game = self._game
-        y = game.problem.rows.feasible(y)
+        y = game.y_cost.feasible(y)
         x = -self._signs * y
         scores = game.matvec(x)
         self._rounds.reset(self._dual.to_y * y, self._signs * scores)

@@ -1,7 +1,6 @@
 """Games whose columns differ so much in unit or offset that the plain methods lose the margin."""
 
-import math
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,8 +10,8 @@ from ..._types import Array, Matrix, Vector
 from ...game import Candidate, Game
 from ...game.columns import ColumnUnits
 from ...game.tolerance import ZERO_FLOOR, Tolerance
-
-Solver = Callable[[Game], Iterator[Candidate]]
+from ...rounding import UNIT
+from ..inner import Solver, solve_inside
 
 _MOST_ENTRIES = 1 << 27  # of the rescaled copy
 _SUSPECT = 1e-5  # of the rows' length: below this margin, the columns are looked at
@@ -21,7 +20,6 @@ _SMALL_MARGIN, _UNEVEN = 1e-7, 1e3  # of the rows' length; and the longest colum
 _ROUGH = 0.1  # the relative gap to which the standardised game is solved
 _HEADROOM = 1e3  # a column is shrunk until the best x has about the inverse of this in it
 _MOST_ROUNDS = 40  # each finds a margin at least twice the last, and up to _HEADROOM times
-_PATIENCE = 60  # candidates in a row that leave an inner game's gap as it was
 _MOST_CORRECTED = 1 << 22  # entries of the support's rows
 
 
@@ -30,7 +28,7 @@ def needs_rescaling(game: Game, y: Vector) -> bool:
     length = dot(y, game.sizes.rows)
     if -game.lower > _SUSPECT * length or game.oracle.rows().matrix.size > _MOST_ENTRIES:
         return False
-    units = game.sizes.units(y)
+    units = game.sizes.units(UNIT)
     spreads = units.spread[units.spread > 0]
     if not spreads.size:
         return False
@@ -47,7 +45,7 @@ def rescaled(game: Game, solver: Solver) -> Iterator[Candidate]:
     nothing when shrunk to `_HEADROOM` margins. So that well-scaled game has nearly the same answer.
     """
     game.announce("rescaled")
-    units = game.sizes.units(game.start_y)
+    units = game.sizes.units(UNIT)
     divisors = np.where(units.spread > 0, units.spread, 1.0)
     standard = yield from _solve(game, solver, units, divisors, _ROUGH)
     x, y = standard.state.claims.x, standard.state.claims.y
@@ -101,18 +99,10 @@ def _copy(game: Game, units: ColumnUnits, divisors: Vector) -> Matrix:
 def _solve(
     game: Game, solver: Solver, units: ColumnUnits, divisors: Vector, rtol: float
 ) -> Generator[Candidate, None, Game]:
-    inner = game.subgame(
-        _copy(game, units, divisors), game.rows, game.columns, Tolerance(None, rtol)
-    )
-    idle, least = 0, math.inf
-    for candidate in solver(inner):
-        inner.observe(candidate)
-        yield Candidate()
-        gap = inner.upper - inner.lower
-        idle, least = (0, gap) if gap < least else (idle + 1, least)
-        is_zero = -inner.lower <= ZERO_FLOOR * min(inner.scale, float(inner.sizes.rows.min()) or 1)
-        if gap <= inner.target() or (is_zero and rtol == _ROUGH) or idle > _PATIENCE:
-            break
+    matrix = _copy(game, units, divisors)
+    inner = game.subgame(matrix, game.y_cost, game.x_cost, Tolerance(None, rtol))
+    floor = ZERO_FLOOR * min(inner.scale, float(inner.sizes.rows.min()) or 1) * (rtol == _ROUGH)
+    yield from solve_inside(inner, solver, lambda: max(inner.target(), floor))
     return inner
 
 

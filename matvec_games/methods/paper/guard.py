@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from ..._validation import require_positive
 from ...game import Candidate, Game
+from ...game.problem import Problem
 from ...game.unit_game import RowNormExceeded
-from ..protocol import BaseMethod, Needs, adapted
+from ..protocol import BaseMethod, Needs, adapted, resolve_method
 from .ball_acceleration import BallAcceleration
 
 USUAL_ALLOWANCE = 4.0
@@ -39,8 +40,6 @@ class Guarded(BaseMethod):
 
     @property
     def _guarded(self) -> BaseMethod:
-        from .. import resolve_method
-
         return adapted(resolve_method(self.method))
 
     @property
@@ -49,7 +48,10 @@ class Guarded(BaseMethod):
 
     @property
     def needs(self) -> Needs:  # type: ignore[override]
-        return replace(self._guarded.needs, takes=self._guarded.needs.takes & _RESCUER.needs.takes)
+        return self._guarded.needs
+
+    def takes(self, problem: Problem) -> bool:
+        return self._guarded.takes(problem) and _RESCUER.takes(problem)
 
     def check(self, game: Game) -> None:
         super().check(game)
@@ -61,7 +63,7 @@ class Guarded(BaseMethod):
 
 
 def can_guard(game: Game) -> bool:
-    return game.problem.features <= _RESCUER.needs.takes
+    return _RESCUER.takes(game.problem)
 
 
 def guarded(game: Game, steps: Iterator[Candidate], allowance: float) -> Iterator[Candidate]:

@@ -17,7 +17,7 @@ from ...game.unit_game import UnitGame
 from ...ledger import tree_depth
 from ...oracles.views import Lines, line
 from ..paper.ball_stages import ball_stages
-from ..protocol import BaseMethod, Needs
+from ..protocol import BaseMethod, Needs, papers_game
 from .sampling import SampledRows
 
 
@@ -77,7 +77,7 @@ class BallStochastic(BaseMethod):
     """
 
     name: ClassVar[str] = "ball-stochastic"
-    needs: ClassVar[Needs] = Needs(takes=frozenset(), rows=True)
+    needs: ClassVar[Needs] = Needs(costs=papers_game, rows=True)
     samples: float = 1.0
 
     def __post_init__(self) -> None:

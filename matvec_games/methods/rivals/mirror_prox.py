@@ -8,10 +8,10 @@ from typing import ClassVar, cast
 import numpy as np
 
 from ..._types import Vector
-from ...game import Candidate, Feature, Game, RowSet
+from ...game import Candidate, Game, RowSet
 from ...game.unit_game import UnitGame
 from .._averages import Average, starting_logits
-from ..protocol import MARGINS, BaseMethod, Needs
+from ..protocol import BaseMethod, Needs, on_simplices, on_unit_ball
 
 
 def both_products(A: UnitGame, x: Vector, y: Vector) -> list[Vector]:
@@ -39,10 +39,10 @@ def extragradient(game: Game, *, lazy: bool) -> Iterator[Candidate]:
         x = ledger.to_ball(x_sum)
 
 
-def on_simplices(game: Game) -> Iterator[Candidate]:
+def _entropic(game: Game) -> Iterator[Candidate]:
     """Entropic for both players. The step is 1 / `size`, which doubles whenever it is too small."""
-    ledger, size = game.ledger, game.sizes.spread / 2 or 1.0
-    domains, average = (game.rows, cast(RowSet, game.columns)), Average(ledger)
+    ledger, size = game.ledger, game.state.payoffs.spread / 2 or 1.0
+    domains, average = (game.rows, cast(RowSet, game.x_cost)), Average(ledger)
     starts = game.start_y, game.start_x
     logits = [
         np.log(0.99 * start + 0.01 * domain.centre())
@@ -68,7 +68,7 @@ def on_simplices(game: Game) -> Iterator[Candidate]:
         middle, _ = played(stepped(logs, now))
         yield game.candidate(*middle)
         change = [ledger.add(new, -1, old) for new, old in zip(middle, now, strict=True)]
-        noise = game.sizes.payoff_rounding + 4 * game.oracle.noise
+        noise = game.state.payoffs.rounding + 4 * game.oracle.noise
         if any(np.ptp(change[k + 1]) / 2 > size * np.abs(change[k]).sum() + noise for k in (0, 2)):
             size *= 2
             continue
@@ -86,9 +86,11 @@ class MirrorProx(BaseMethod):
     """
 
     name: ClassVar[str] = "mirror-prox"
-    needs: ClassVar[Needs] = Needs(MARGINS | {Feature.zero_sum})
+    needs: ClassVar[Needs] = Needs(
+        costs=lambda problem: on_unit_ball(problem) or on_simplices(problem)
+    )
 
     def iterate(self, game: Game) -> Iterator[Candidate]:
-        if Feature.zero_sum in game.problem.features:
-            return on_simplices(game)
+        if game.x_cost.is_mixture:
+            return _entropic(game)
         return extragradient(game, lazy=False)

@@ -8,10 +8,10 @@ from typing import ClassVar
 import numpy as np
 
 from ..._types import Vector
-from ...game import Candidate, Feature, Game
+from ...game import Candidate, Game
 from ...ledger import Ledger
 from .._averages import Average
-from ..protocol import BaseMethod, Needs
+from ..protocol import BaseMethod, Needs, on_simplices, papers_game
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,9 @@ class RegretMatching(BaseMethod):
     """
 
     name: ClassVar[str] = "regret-matching"
-    needs: ClassVar[Needs] = Needs(frozenset({Feature.zero_sum}))
+    needs: ClassVar[Needs] = Needs(
+        costs=lambda problem: papers_game(problem) or on_simplices(problem)
+    )
 
     def iterate(self, game: Game) -> Iterator[Candidate]:
         ledger, x, y = game.ledger, game.start_x, game.start_y
@@ -35,7 +37,7 @@ class RegretMatching(BaseMethod):
         for step in count(1):
             y_regrets, y = _respond(y_regrets, y, scores, ledger)
             gradient = game.rmatvec(y)
-            if game.columns.is_homogeneous:
+            if not game.x_cost.is_mixture:
                 x = leader.respond(gradient, step)
             else:
                 x_regrets, x = _respond(x_regrets, x, -gradient, ledger)

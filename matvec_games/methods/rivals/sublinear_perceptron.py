@@ -13,7 +13,7 @@ from ..._validation import require_positive
 from ...game import Candidate, Game
 from ...ledger import tree_depth
 from ...oracles.views import Lines, line
-from ..protocol import BaseMethod, Needs
+from ..protocol import BaseMethod, Needs, papers_game
 from .sampling import SampledRows, clip, draw
 
 _CHECK_GROWTH = 1.2
@@ -75,7 +75,7 @@ class SublinearPerceptron(BaseMethod):
     """
 
     name: ClassVar[str] = "sublinear-perceptron"
-    needs: ClassVar[Needs] = Needs(takes=frozenset(), rows=True, columns=True)
+    needs: ClassVar[Needs] = Needs(costs=papers_game, rows=True, columns=True)
     step: float = 0.5
 
     def __post_init__(self) -> None:

@@ -15,7 +15,7 @@ from ...game.unit_game import UnitGame
 from ...ledger import tree_depth
 from ...oracles.views import Lines, line
 from .._averages import Average, starting_logits
-from ..protocol import BaseMethod, Needs
+from ..protocol import BaseMethod, Needs, papers_game
 from .mirror_prox import both_products
 from .sampling import SampledRows, clip, draw, shrink_to_ball
 
@@ -93,7 +93,7 @@ class VarianceReduced(BaseMethod):
     """
 
     name: ClassVar[str] = "variance-reduced"
-    needs: ClassVar[Needs] = Needs(takes=frozenset(), rows=True, columns=True)
+    needs: ClassVar[Needs] = Needs(costs=papers_game, rows=True, columns=True)
     step: float = 2.0
 
     def __post_init__(self) -> None:

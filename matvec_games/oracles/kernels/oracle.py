@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from ..._compiled import for_each
 from ..._types import Array, Matrix, Vector
+from ...rounding import share
 from ..base import Oracle, flat_vector
 from ..gram import lengths_from_diagonal
 from ..traits import Traits
@@ -46,7 +47,10 @@ class KernelOracle(Oracle):
             has_blocks=True,
             has_entries=True,
             gram_signs=np.ones(n),
+            entry_error=share(n),
         )
+        self.samples = None if callable(kernel.kind) else X
+        self.ignores_offsets = kernel.kind == "rbf"
 
     def matmat(self, X: Array) -> Array:
         if self._whole is not None:

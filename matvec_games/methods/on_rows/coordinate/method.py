@@ -7,11 +7,12 @@ from typing import ClassVar
 import numpy as np
 
 from ...._types import Vector
-from ....game import Candidate, Feature, Game
+from ....game import Candidate, Game
+from ....game.pace import Pace
 from ....oracles.views import RowView
 from ...past_products.subspace import Subspace
-from ...protocol import MARGINS, BaseMethod, Needs
-from ...soft.stored import on_stored_rows as soft_margin_on_rows
+from ...protocol import BaseMethod, Needs
+from ..losses import least_losses
 from .active_set import MOST_SUPPORT, ActiveSet
 from .least_squares import near_zero
 from .sweeps import Sweeps
@@ -31,23 +32,23 @@ class Coordinate(BaseMethod):
     """
 
     name: ClassVar[str] = "coordinate"
-    needs: ClassVar[Needs] = Needs(MARGINS | {Feature.soft_margin}, rows=True)
+    needs: ClassVar[Needs] = Needs(
+        costs=lambda problem: problem.is_on_unit_ball or problem.flips is not None, rows=True
+    )
     finish: bool = True
 
     def iterate(self, game: Game) -> Iterator[Candidate]:
-        if Feature.soft_margin in game.problem.features:
-            yield from soft_margin_on_rows(game, must_sweep=True)
+        if not game.y_cost.is_mixture:
+            yield from least_losses(game, must_sweep=True)
             return
         view = game.oracle.rows()
         game.announce(self.name)
         sweeps = Sweeps(game, view, game.start_y if game.is_warm else None)
-        halved_gap, halved_at = np.inf, game.ledger.total.work
+        pace = Pace(spent=game.ledger.total.work)
         for candidate in sweeps.iterate():
             yield candidate
-            gap, work = game.upper - game.lower, game.ledger.total.work
-            if gap < halved_gap / 2:
-                halved_gap, halved_at = gap, work
-            elif self.finish and work - halved_at > _patience(game, view, sweeps.alpha):
+            pace.record(game.upper - game.lower, game.ledger.total.work)
+            if self.finish and pace.idle and pace.idle > _patience(game, view, sweeps.alpha):
                 break
         y = sweeps.feasible_y()
         del sweeps

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...._types import Array, Vector
 from ....game import Candidate, Game
-from ...rivals.restarted_pdhg import RestartedPdhg
+from ...first_order.restarted_pdhg import RestartedPdhg
 from .interior import solve_table
 from .table import Table
 

@@ -36,7 +36,7 @@ class Table:
         answers = self._game.rmatvec(probe) if side else self._game.matvec(probe)
         order, first = np.argsort(answers), np.arange(answers.size)
         is_close = (
-            np.diff(answers[order]) <= _ROUNDING * self._game.sizes.largest_payoff * probe.size
+            np.diff(answers[order]) <= _ROUNDING * self._game.state.payoffs.largest * probe.size
         )
         suspects = np.union1d(order[1:][is_close], order[:-1][is_close])
         seen: dict[int, int] = {}

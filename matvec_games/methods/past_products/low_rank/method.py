@@ -10,16 +10,20 @@ import numpy as np
 from ...._compiled import norm
 from ...._types import Vector
 from ...._validation import require_integer
-from ....game import Candidate, Feature, Game
-from ...protocol import MARGINS, BaseMethod, Needs
+from ....game import Candidate, Game
+from ...margins import Margins
+from ...protocol import BaseMethod, Needs, any_costs
 from .model import LowRankModel
-from .step import Pair, ProximalStep, distance
+from .step import Pair, ProximalStep
 
 _LEAST_RANK, _MOST_RANK = 16, 1024
 _FIRST_WEIGHT = 0.3  # of the first products' size
 _TRUSTING, _DOUBTING, _RETREATING = 0.5, 1.1, 1.5  # factors on the weight
+_TRUSTING_WITH_UNITS = 0.7
 _LEEWAY = 2.0  # the model is trusted if its miss is within this many times the weighted move
 _LIGHTEST, _HEAVIEST = 1e-9, 1e12  # weights, beside the first products' size
+_REBALANCING = 0.2  # the weight of the last move in the balance between the two steps
+_FIRST_LOOK, _HELPING = 16, 0.03  # candidates; and a share of the first weight
 _SYMMETRIC = 1e-9  # of the products' size: a smaller difference is taken for rounding
 
 
@@ -27,8 +31,8 @@ _SYMMETRIC = 1e-9  # of the products' size: a smaller difference is taken for ro
 class LowRankProx(BaseMethod):
     """Take a proximal step on a low-rank model of A, then ask for the products at that point.
 
-    If the model foretold them, the centre moves there; if not, the model has learnt. It runs on
-    the simplex and on the ball, and is deterministic unless the oracle takes blocks. It is our own
+    If the model foretold them, the centre moves there; if not, the model has learnt. It takes any
+    pair of costs, and is deterministic unless the oracle takes blocks. It is our own
     reconstruction from the paper's outline of its deterministic predecessor. It is not that
     published algorithm and has no theorem; its measured rate is eps^(-2/3).
 
@@ -41,7 +45,7 @@ class LowRankProx(BaseMethod):
     """
 
     name: ClassVar[str] = "low-rank-prox"
-    needs: ClassVar[Needs] = Needs(MARGINS | {Feature.zero_sum})
+    needs: ClassVar[Needs] = Needs(costs=any_costs)
     memory: int = 1 << 29
     rank: int | None = None
 
@@ -50,95 +54,119 @@ class LowRankProx(BaseMethod):
         require_integer("rank", self.rank, _LEAST_RANK)
 
     def iterate(self, game: Game) -> Iterator[Candidate]:
+        return self._run(game).steps()
+
+    def _run(self, game: Game) -> "_Run":
         room = min(self.rank or _MOST_RANK, self.memory // (12 * sum(game.shape)))
-        return _Run(game, max(room, _LEAST_RANK)).steps()
+        return _Run(game, max(room, _LEAST_RANK))
+
+    def while_it_helps(self, game: Game) -> Iterator[Candidate]:
+        """As `iterate`, but it ends once both players move in more directions than it can learn."""
+        run = self._run(game)
+        for count, candidate in enumerate(run.steps(), 1):
+            yield candidate
+            if count >= _FIRST_LOOK and not count % _FIRST_LOOK and run.is_outgrown():
+                return
 
 
 class _Run:
     def __init__(self, game: Game, capacity: int, may_mirror: bool = True) -> None:
-        self._may_mirror = may_mirror
-        self._game, self._model = game, LowRankModel(game, capacity)
-        self._is_zero_sum = Feature.zero_sum in game.problem.features
+        self._game, self._model, self._may_mirror = game, LowRankModel(game, capacity), may_mirror
         self._width = max(1, min(game.oracle.traits.block, capacity // 8))
         self._centre = self._pair = Pair(game.start_y, game.start_x)
-        self._weight, self._is_symmetric = 1.0, False
+        self._costs, self._margins = [game.y_cost, game.x_cost], Margins(game)
+        self._weight, self._is_symmetric = _FIRST_WEIGHT, False
+        self._balance = 1.0
+        """x's step over y's, under a root. It stays 1 where both players' sets are of size 1."""
+        self._has_units = not (game.problem.is_on_unit_ball or game.problem.is_between_mixtures)
         self._is_refuted = False
         """Whether some v . (A v) was not 0, as symmetry would have it."""
 
     def steps(self) -> Iterator[Candidate]:
-        game, model = self._game, self._model
+        game = self._game
         yield from self._begin()
-        while self._propose():
+        while step := self._propose():
             (y, x), centre = self._pair, self._centre
-            misses = [self._ask(1, x)]
+            scores, misses = self._ask(step, 1, x)
             if self._is_symmetric:
-                y, misses = x, misses * 2
+                y, gradient, misses = x, 2 * self._model.offset - scores, math.hypot(misses, misses)
             else:
-                yield game.candidate(x, model.restored(model.times(1, x)))
-                if not self._propose():
+                yield self._margins.candidate(x, scores, None, None)
+                if not (step := self._propose()):
                     return
-                misses.append(self._ask(0, y := self._pair.y))
-            claim = game.candidate(
-                x, model.restored(model.times(1, x)), y, model.restored(model.times(0, y))
-            )
-            yield claim
+                gradient, missed = self._ask(step, 0, y := self._pair.y)
+                misses = math.hypot(misses, missed)
+            yield (claim := self._margins.candidate(x, scores, y, gradient))
             if self._is_symmetric and (self._is_refuted or game.lower < claim.lower):
                 game.start_from_best()
-                yield from _Run(game, model.capacity, may_mirror=False).steps()
+                yield from _Run(game, self._model.capacity, may_mirror=False).steps()
                 return
             self._pair = Pair(y, x) if self._is_symmetric else self._pair
-            if math.hypot(*misses) <= _LEEWAY * self._weight * distance(self._pair, centre):
-                self._centre, self._weight = self._pair, max(_TRUSTING * self._weight, _LIGHTEST)
+            if misses <= _LEEWAY * step.distance(self._pair, centre):
+                self._advance()
             else:
                 self._weight *= _DOUBTING
+
+    def is_outgrown(self) -> bool:
+        if not self._has_units or self._weight < _HELPING * _FIRST_WEIGHT:
+            return False
+        return min(map(self._step.freedom, (0, 1))) > self._model.capacity
+
+    def _advance(self) -> None:
+        moves = [norm(new - old) for new, old in zip(self._pair, self._centre, strict=True)]
+        trusting = _TRUSTING
+        if self._has_units:
+            trusting = _TRUSTING_WITH_UNITS
+            self._costs = self._margins.eased_costs()[::-1]
+            if min(moves) > 0:
+                self._balance *= (moves[1] / moves[0] / self._balance) ** _REBALANCING
+        self._centre, self._weight = self._pair, max(trusting * self._weight, _LIGHTEST)
 
     def _begin(self) -> Iterator[Candidate]:
         """The first products set the model's units and the first weight."""
         game, model, (y, x) = self._game, self._model, self._pair
+        is_zero_sum = game.problem.is_between_mixtures
         scores, gradient = game.ledger.independently(
             lambda: game.matvec(x), lambda: game.rmatvec(y)
         )
         yield game.candidate(x, scores, y, gradient)
-        offset = float(y @ scores) * self._is_zero_sum
-        pull = (
-            norm(gradient - gradient.mean()) / norm(x)
-            if self._is_zero_sum
-            else norm(gradient) / norm(y)
-        )
-        model.offset, model.unit = offset, max(norm(scores - scores.mean()) / norm(y), pull) or 1.0
-        for side, point, product in ((1, x, scores), (0, y, gradient)):
-            if length := norm(point):
-                model.add(side, point / length, (product - offset) / (model.unit * length))
-        self._weight = _FIRST_WEIGHT
-        if self._is_zero_sum and self._may_mirror and np.array_equal(x, y):
-            mismatch = norm(scores + gradient - 2 * offset)
-            self._is_symmetric = (
-                mismatch <= _SYMMETRIC * norm(scores - offset) and not game.oracle.noise
-            )
+        lengths, model.offset = (norm(y), norm(x)), float(y @ scores) * is_zero_sum
+        if self._has_units:
+            model.unit = max(norm(gradient) / (lengths[0] or 1), norm(scores) / (lengths[1] or 1))
+            model.unit = model.unit or game.scale or 1.0
+            self._balance = lengths[1] / lengths[0] if min(lengths) else 1 / model.unit
+        else:
+            pull = norm(gradient - gradient.mean() * is_zero_sum) / lengths[is_zero_sum]
+            model.unit = max(norm(scores - scores.mean()) / lengths[0], pull) or 1.0
+        model.add(1, [(x, (scores - model.offset) / model.unit)])
+        model.add(0, [(y, (gradient - model.offset) / model.unit)])
+        if is_zero_sum and self._may_mirror and np.array_equal(x, y) and not game.oracle.noise:
+            mismatch = norm(scores + gradient - 2 * model.offset)
+            self._is_symmetric = mismatch <= _SYMMETRIC * norm(scores - model.offset)
 
-    def _propose(self) -> bool:
+    def _propose(self) -> ProximalStep | None:
         while self._weight < _HEAVIEST:
-            step = ProximalStep(self._game, self._model, self._centre, self._weight)
+            steps = 1 / (self._weight * self._balance), self._balance / self._weight
+            step = ProximalStep(self._game, self._model, self._costs, self._centre, steps)
             if (pair := step.solve(self._pair)) is not None:
-                self._pair = pair
-                return True
+                self._pair, self._step = pair, step
+                return step
             self._weight *= _RETREATING
-        return False
+        return None
 
-    def _ask(self, side: int, point: Vector) -> float:
-        """Learn a point's product. Returns the model's miss, as the other side feels it."""
+    def _ask(self, step: ProximalStep, side: int, point: Vector) -> tuple[Vector, float]:
+        """A point's product; and the model's miss, as the other side feels it."""
         game, model = self._game, self._model
         foretold = model.times(side, point)
         pairs = model.learn(side, self._pieces(side, point))
         if self._is_symmetric:
             model.mirror(side, pairs)
-            rounding = _SYMMETRIC + game.sizes.payoff_rounding * point.size / model.unit
+            rounding = _SYMMETRIC + game.state.payoffs.rounding * point.size / model.unit
             self._is_refuted |= any(
                 abs(v @ image) > rounding * (1 + norm(image)) for v, image in pairs
             )
-        miss, other = model.times(side, point) - foretold, self._pair[1 - side]
-        domain = game.rows if side else game.columns
-        return norm(domain.tangent(other, other, 0.0, miss[:, None]).ravel())
+        product = model.times(side, point)
+        return model.restored(product), step.felt(1 - side, product - foretold)
 
     def _pieces(self, side: int, point: Vector) -> list[Vector]:
         """For a block: the point as the centre, and random parts of the move from there."""

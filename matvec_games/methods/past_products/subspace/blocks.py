@@ -4,8 +4,8 @@ import numpy as np
 
 from ...._types import Array, Vector
 from ....game import Game
+from ..span import Span
 from .model import Model
-from .span import Span
 
 _CURVED_SHARE = 0.5
 _WARMER = (4, 16, 64)  # times the temperature

@@ -7,7 +7,7 @@ import numpy as np
 from ...._compiled import dot, kernel
 from ...._types import Array, Vector
 from ....ledger import Ledger
-from .span import Span
+from ..span import Span
 
 _FLOAT32 = 2.0**-24
 

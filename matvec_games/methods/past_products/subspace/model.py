@@ -6,12 +6,13 @@ import numpy as np
 
 from ...._compiled import dot, kernel, norm
 from ...._types import Array, Vector
+from ....costs.projection import project
 from ....game import Game
-from ....game.projection import project
 from ....ledger import tree_depth
 from ....linalg.triangular import back_substitute, forward_substitute
-from .curvature import Curvature
-from .span import Span, squared_length
+from ..span import Span
+from ..span_loops import squared_length
+from .hessian import Hessian
 
 
 @kernel
@@ -99,7 +100,7 @@ class Model:
     def branch(self) -> "Model":
         """A copy to experiment on."""
         other = copy.copy(self)
-        other._levels, other._curvature = self._levels.copy(), self._curvature.copy()
+        other._levels, other._hessian = self._levels.copy(), self._hessian.copy()
         return other
 
     def recentre(self, centre: Vector, temperature: float) -> None:
@@ -115,18 +116,14 @@ class Model:
 
     def extend(self, count: int) -> None:
         """Take in the span's newest directions."""
-        if count > 1:
-            self.restart(np.pad(self.z, (0, count)))
-            return
-        self._curvature.extend()
-        self.z = np.concatenate([self.z, [0.0]])
-        newest = self._ledger.dot(self._span.products[-1], self.y)
-        self.inner = np.concatenate([self.inner, [newest]])
+        newest = [self._ledger.dot(product, self.y) for product in self._span.products[-count:]]
+        self.z = np.concatenate([self.z, np.zeros(count)])
+        self.inner = np.concatenate([self.inner, newest])
 
     def restart(self, z: Vector) -> None:
         """Follow the span to its new coordinates."""
         self.z, self._longest = z, np.inf
-        self._curvature = Curvature(self._game, self._span, self.ease)
+        self._hessian = Hessian(self._game, self._span, self.ease)
         self.recentre(self.centre, self.temperature)
 
     def reweigh(self, ease: Vector) -> None:
@@ -136,7 +133,7 @@ class Model:
         self.restart(self.z)
 
     def hessian(self) -> Array:
-        return self._curvature.hessian(self.y, self.temperature)
+        return self._hessian.at(self.y, self.temperature)
 
     def residual(self) -> float:
         """The length of the gradient."""
@@ -144,7 +141,7 @@ class Model:
         return _gradient_length(self._span.metric, self.z, self.inner)
 
     def newton_step(self) -> None:
-        rows, factor = self._rows, self._curvature.factor(self.y, self.temperature)
+        rows, factor = self._rows, self._hessian.factor(self.y, self.temperature)
         direction, slope, stiffness = _direction(factor, self._span.metric, self.z, self.inner)
         self._ledger.charge(3 * factor.size, 4 * tree_depth(len(factor)))
         if not slope < 0:

@@ -1,0 +1,167 @@
+"""What the samples' weights cost in a soft margin, with or without an intercept."""
+
+import math
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from .._compiled import dot, kernel
+from .._types import Array, Vector
+from ..rounding import Error, exact_sum, share
+from .base import SLACK, Cost, flat
+from .hinge import Hinge, SquaredHinge
+from .jacobian import Jacobian
+from .searches import line_minimum, weighted_quantile
+
+_KINDS = {"squared_hinge": SquaredHinge, "hinge": Hinge}
+LOSSES = tuple(_KINDS)
+_TIED = 1e-12  # of the weight: within this of a flat stretch, the intercept takes its middle
+
+
+@kernel
+def _total_loss(scores: Vector, signs: Vector, weights: Vector, b: float, squared: bool) -> float:
+    total = 0.0
+    for i in range(scores.size):
+        slack = 1 + scores[i] - signs[i] * b
+        slack = slack if slack > 0 else 0.0
+        total += weights[i] * slack * (slack if squared else 1.0)
+    return total
+
+
+class SampleWeights(Cost):
+    """The y >= 0 whose best reply to scores is worth sum(weights * loss(1 + scores)).
+
+    y earns its sum. Under the hinge, y <= weights. Under the squared hinge, it pays
+    sum(y^2 / (4 weights)). With an intercept, the two classes have equal sums.
+    """
+
+    def __init__(self, signs: Vector, weights: Vector, loss: str, has_intercept: bool) -> None:
+        self.signs, self.weights, self.loss = signs, weights, loss
+        self.has_intercept, self.balance = has_intercept, signs if has_intercept else None
+        self.is_squared, is_kept = loss == "squared_hinge", weights > 0
+        self.caps = np.where(is_kept, np.inf, 0.0) if self.is_squared else weights
+        self.ridges = np.divide(0.5 * self.is_squared, weights, 0 * weights, where=is_kept)
+        """The second derivative of each row's cost."""
+
+    def for_signs(self, signs: Vector) -> "SampleWeights":
+        """The same losses under other labels."""
+        balance = signs if self.has_intercept else None
+        return self._with(signs=signs, balance=balance, unbalanced=self.unbalanced)
+
+    @cached_property
+    def unbalanced(self) -> Cost:
+        return _KINDS[self.loss](-1, self.weights).dual
+
+    def start(self, size: int) -> Vector:
+        return np.zeros(size)
+
+    def value(self, z: Vector) -> float:
+        y = self.feasible(z := flat(z))
+        if y is not z and np.abs(y - z).max() > SLACK * np.abs(z).max():
+            return math.inf
+        return self.nominal(y)
+
+    def nominal(self, y: Vector) -> float:
+        return (dot(y * self.ridges, y) / 2 if self.is_squared else 0.0) - float(y.sum())
+
+    def bound(self, z: Vector, error: Error) -> float:
+        if np.any(error.entries) and self.has_intercept:
+            return math.inf
+        # Scaling one class down by the slip would restore the balance.
+        return self.unbalanced.bound(z, error) + 2 * float(np.sum(self.slip(z)))
+
+    def intercept(self, scores: Vector) -> float:
+        signs, weights = self.signs, self.weights
+        if not self.has_intercept:
+            return 0.0
+        if self.is_squared:
+            return line_minimum(1 + scores, signs, weights, 0 * scores, 2.0, np.inf, 0.0, 0.0, 0.0)[
+                0
+            ]
+        # The loss's slope is the weight of the kinks below b, less `mass`.
+        kinks, own, mass = signs * (1 + scores), weights.copy(), dot(weights, (1 + signs) / 2)
+        return sum(weighted_quantile(kinks, own, mass * (1 + side * _TIED)) for side in (-1, 1)) / 2
+
+    def conjugate(self, s: Vector) -> float:
+        return _total_loss(s, self.signs, self.weights, self.intercept(s), self.is_squared)
+
+    def _sums(self, y: Vector) -> tuple[float, float]:
+        return exact_sum(y * (self.signs > 0)), exact_sum(y * (self.signs < 0))
+
+    def feasible(self, y: Vector) -> Vector:
+        if y.min() < 0 or (y > self.caps).any():
+            y = np.clip(y, 0, self.caps)
+        if not self.has_intercept:
+            return y
+        positive, negative = self._sums(y)
+        least = min(positive, negative)
+        if abs(positive - negative) <= share(8) * least:
+            return y
+        return y * np.where(self.signs > 0, least / (positive or 1), least / (negative or 1))
+
+    def slip(self, y: Vector) -> Vector | float:
+        if not (self.has_intercept and (total := float(y.sum()))):
+            return 0.0
+        return y * (4 * abs(exact_sum(y * self.signs)) / total + share(y.size) ** 2)
+
+    def _balanced(self, v: Vector, step: float) -> Vector:
+        """v - b signs, for the b at which the step leaves equal sums in both classes."""
+        if not self.has_intercept:
+            return v
+        kept = self.caps > 0
+        y, signs, caps = (v + step)[kept], self.signs[kept], self.caps[kept]
+        if self.is_squared:
+            shrink = 1 / (1 + step * self.ridges[kept])
+            b = line_minimum(y, signs, shrink, 0 * y, 1.0, np.inf, 0.0, 0.0, 0.0)[0]
+        else:
+            b = line_minimum(y / caps, signs / caps, caps**2, 0 * y, 1.0, 1.0, 0.0, 0.0, 0.0)[0]
+        return v - b * self.signs
+
+    def prox(self, v: Vector, step: float) -> Vector:
+        return self.unbalanced.prox(self._balanced(flat(v), step), step)
+
+    def jacobian(self, v: Vector, step: float) -> Jacobian:
+        slopes = self.unbalanced.jacobian(self._balanced(v, step), step).diagonal
+        if not (self.has_intercept and (total := float(slopes.sum()))):
+            return Jacobian(slopes)
+        return Jacobian(slopes, (slopes * self.signs)[None] / math.sqrt(total))
+
+    def part(self, kept: Array) -> Cost | None:
+        signs, weights = self.signs[kept], self.weights[kept]
+        if not (weights[signs > 0].any() and weights[signs < 0].any()):
+            return None
+        return SampleWeights(signs, weights, self.loss, self.has_intercept)
+
+    def _make_dual(self) -> Cost:
+        return _TotalLoss(self)
+
+
+class _TotalLoss(Cost):
+    """The samples' losses at the best intercept."""
+
+    def __init__(self, of: SampleWeights) -> None:
+        self._of, self.is_smooth = of, of.unbalanced.dual.is_smooth
+
+    def _shifted(self, s: Vector) -> Vector:
+        return s - self._of.intercept(s) * self._of.signs
+
+    def value(self, s: Vector) -> float:
+        return self._of.conjugate(flat(s))
+
+    def gradient(self, s: Vector) -> Vector:
+        return self._of.unbalanced.dual.gradient(self._shifted(s))
+
+    def prox(self, v: Vector, step: float) -> Vector:
+        return (v := flat(v)) - step * self._of.prox(v / step, 1 / step)
+
+    def bound(self, s: Vector, error: Error) -> float:
+        return self._of.unbalanced.dual.bound(self._shifted(s), error)
+
+    def _make_dual(self) -> Cost:
+        return self._of._with()
+
+
+def sample_weights(costs: list[Cost]) -> list[SampleWeights]:
+    """For the solvers that are only ever given these."""
+    return cast(list[SampleWeights], costs)

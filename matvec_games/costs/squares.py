@@ -1,0 +1,31 @@
+"""Least squares, and the ridge penalty."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._types import Vector
+from .base import require_one_size, setting
+from .quadratic import BestReply, Quadratic
+
+
+class Squares(BestReply):
+    """sum(weight (z - centre)^2) / 2."""
+
+    _settings = ("centre", "weight")
+
+    def __init__(self, centre: Any = 0, weight: Any = 1) -> None:
+        self.centre = setting("Squares' centre", centre)
+        self.weight = weight = setting("Squares' weight", weight, least=0)
+        require_one_size(centre=self.centre, weight=weight)
+        weight = np.max(weight) if np.ptp(weight) == 0 else weight
+        limit = np.where(weight > 0, math.inf, 0.0)[()]
+        ridge = 1 / np.where(weight > 0, weight, 1.0)[()]
+        super().__init__(Quadratic(self.centre, ridge, -limit, limit))
+
+    def gradient(self, s: Vector) -> Vector:
+        return np.asarray(self.weight * (s - self.centre))
+
+    def _terms(self, s: Vector) -> Vector:
+        return np.asarray(self.weight / 2 * np.square(s - self.centre))

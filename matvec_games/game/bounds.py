@@ -1,0 +1,102 @@
+"""What a point concedes to the other player's best reply. Each of the two bounds is one of these.
+
+upper = x_cost(x) + y_cost*(A x)        lower = -(y_cost(y) + x_cost*(-A.T y))
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._compiled import norm
+from .._types import Vector
+from ..costs.base import Cost
+from ..rounding import UNIT, Error, exact_dot, share, sum_above
+from .problem import Problem
+
+
+class Conceded(NamedTuple):
+    """The upper bound, or minus the lower, that `factor` times the point proves."""
+
+    amount: float
+    factor: float = 1.0
+    intercept: float = 0.0
+
+
+def noise_in(problem: Problem, adjoint: bool, point: Vector) -> Error | None:
+    """The declared or measured part of a product's error."""
+    if not (noise := problem.oracle.noise):
+        return None
+    return Error(0.0, noise * float(np.abs(point).sum())) if adjoint else Error(noise * norm(point))
+
+
+def claimed(problem: Problem, adjoint: bool, point: Vector, product: Vector) -> list[float]:
+    """What each plane concedes, if its point is feasible and there is no rounding."""
+    parts = [(point, product)]
+    if problem.planes > 1:
+        parts = [*zip(*(z.reshape(problem.planes, -1) for z in parts[0]), strict=True)]
+    return [
+        conceded(problem, adjoint, plane, z, image, noise_in(problem, adjoint, z)).amount
+        for plane, (z, image) in enumerate(parts)
+    ]
+
+
+def conceded(
+    problem: Problem, adjoint: bool, plane: int, point: Vector, product: Vector,
+    error: Error | None, *, is_proof: bool = False,
+) -> Conceded:  # fmt: skip
+    """A proof also allows for its own arithmetic, and takes nothing on trust."""
+    x_cost, y_cost, space = problem.x_cost, problem.plane_costs[plane], problem.space
+    by_length = x_cost.round is not None and x_cost.round.is_centred
+    if adjoint:
+        if by_length:
+            product, error = (
+                np.array([space.adjoint_length(point, product, error)]),
+                error and Error(),
+            )
+        return _to_reply(y_cost, x_cost.dual, point, -product, error, is_proof)
+    length = space.x_length(point, product, error) if by_length else math.nan
+    if problem.is_on_unit_ball and not length > 0:
+        return Conceded(math.inf)
+    factor = 1.0
+    if problem.is_on_unit_ball and not is_proof:
+        worth = y_cost.dual.bound(product, error) if error else y_cost.conjugate(product)
+        return Conceded(worth / length)
+    if problem.is_on_unit_ball and not 1 - share(24) < length <= 1:
+        factor = (1 - share(0)) / length
+        point, product, error = factor * point, factor * product, error and error.scaled(factor)
+    intercept = 0.0
+    if is_proof and error and y_cost.balance is not None:
+        moved, intercept = _intercepts(problem, point, y_cost.intercept(product))
+        product, y_cost = product - moved * y_cost.balance, y_cost.unbalanced
+        error = Error(error.each + 2 * UNIT * (np.abs(product) + abs(moved)), error.length)
+    if problem.is_on_unit_ball and error:
+        return Conceded(y_cost.dual.bound(product, error), factor, intercept)
+    seen = np.array([length]) if by_length else point
+    return _to_reply(x_cost, y_cost.dual, seen, product, error, is_proof)._replace(
+        intercept=intercept
+    )
+
+
+def _intercepts(problem: Problem, x: Vector, best: float) -> tuple[float, float]:
+    """The intercept for the moved samples, and for the given ones, where it must fit a float."""
+    if problem.offset is None:
+        return best, best
+    high, low = exact_dot(problem.offset, x)
+    given = math.fsum([best, -high, -low])
+    return math.fsum([given, high, low]), given
+
+
+def _to_reply(
+    own: Cost, reply: Cost, point: Vector, scores: Vector, error: Error | None, is_proof: bool
+) -> Conceded:
+    """Where the reply would be worth infinity, a multiple of the point may still prove a bound."""
+    factor = reply.reach(scores, error or Error())
+    if math.isnan(factor):
+        return Conceded(math.inf)
+    if factor != 1:
+        point, scores, error = factor * point, factor * scores, error and error.scaled(factor)
+    worth = reply.nominal(scores) if error is None else reply.bound(scores, error)
+    if is_proof:
+        return Conceded(sum_above([own.bound(point, Error()), worth]), factor)
+    return Conceded((own.nominal if factor == 1 else own.value)(point) + worth, factor)

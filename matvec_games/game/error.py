@@ -1,0 +1,122 @@
+"""How far a product can be from the truth. Both bounds of every problem ask here.
+
+A sum errs by a share of its terms' sizes. For a stored matrix both are known. For a black box the
+share is an assumption about its dtype, and the sizes are read off its answers.
+"""
+
+import math
+
+import numpy as np
+
+from .._compiled import dot, kernel, norm
+from .._types import Array, Vector
+from ..oracles import MeteredOracle
+from ..oracles.precise import precise_product
+from ..rounding import FLOAT32_UNIT, UNIT, Error, fits_float32, share
+from .columns import ColumnUnits
+
+_MOST_IN_FLOAT32 = 6  # roundings; libraries sum float32 in blocks, and the adjoint test sees worse
+_SAFETY = 2  # over a size or an error that random products have measured
+_RECOMBINED = 4  # times the error of one product
+_SMALL = 20_000  # entries; precise products of so small a matrix cost nothing
+_GLANCE = 64  # entries that tell a float64 answer from a float32 one, nearly always
+
+
+@kernel
+def _raise_to(sizes: Vector, answer: Vector, factor: float) -> None:
+    for i in range(sizes.size):
+        size = factor * abs(answer[i])
+        sizes[i] = size if size > sizes[i] else sizes[i]
+
+
+class ProductError:
+    def __init__(self, oracle: MeteredOracle) -> None:
+        self._oracle, traits = oracle, oracle.traits
+        self._is_known = traits.entry_error is not None or (
+            traits.row_norms is not None and not traits.is_gram
+        )
+        self._rows = traits.row_norms if self._is_known else np.zeros(oracle.shape[0])
+        self._typical_row = 0.0
+        self._in_float32: dict[bool, bool] = {}
+        self.largest_entry: float | None = None
+        """A bound on every entry of A, if one has been found."""
+        self.columns: ColumnUnits | None = None
+        """The sizes of a black box's columns, if they have been measured."""
+        self.is_precise = traits.is_trusted and traits.has_rows and (traits.cost or 0) <= _SMALL
+        """Whether a proof takes its products from the rows, in twice the digits."""
+        if not self._is_known:
+            oracle.witnesses.append(self._see)
+
+    def _see(self, adjoint: bool, query: Vector, answer: Vector) -> None:
+        if not (length := norm(query)):
+            return
+        if self._in_float32.get(adjoint, True):
+            if not (fits_float32(answer[:_GLANCE]) and fits_float32(answer)):
+                self._in_float32[adjoint] = False
+            elif np.count_nonzero(answer) > 1 and not fits_float32(query):
+                self._in_float32[adjoint] = True
+        if adjoint and not self._oracle.traits.is_gram:
+            if query[0] and query[-1]:  # a y on few rows says little about the typical row
+                least = norm(answer) / (float(np.abs(query).max()) * query.size)
+                self._typical_row = max(self._typical_row, least)
+        else:
+            _raise_to(self._rows, answer, 1 / length)
+
+    def see_probe(self, answer: Vector) -> None:
+        """A @ x for a standard normal x is about as large as the rows are long."""
+        if not self._is_known:
+            _raise_to(self._rows, answer, 1.0)
+            middle = np.partition(np.abs(answer), answer.size // 2)[answer.size // 2]
+            self._typical_row = max(self._typical_row, 1.5 * float(middle))
+
+    @property
+    def unit(self) -> float:
+        """One rounding, in the dtype that the answers show."""
+        return FLOAT32_UNIT if any(self._in_float32.values()) else UNIT
+
+    def _share(self, query: Vector) -> float:
+        terms, traits = int(np.count_nonzero(query)), self._oracle.traits
+        if self._is_known:
+            return traits.entry_error or share(terms)
+        roundings = 2 + math.sqrt(terms)
+        return self.unit * (roundings if self.unit == UNIT else min(roundings, _MOST_IN_FLOAT32))
+
+    def product(self, adjoint: bool, query: Vector) -> Vector:
+        """The precise product, which reads every row."""
+        oracle = self._oracle
+        view = oracle.rows()
+        oracle.report_reads(rows=oracle.shape[0])
+        oracle.ledger.product(view.matrix.size, query.size)
+        return precise_product(view, adjoint, query)
+
+    def of(
+        self, adjoint: bool, query: Vector, answer: Vector, slip: Vector | float, is_precise: bool
+    ) -> list[Error]:
+        """Errors of which each holds, for the product of any point within `slip` of the query."""
+        sizes, traits = np.abs(query), self._oracle.traits
+        rows = np.maximum(self._rows, self._typical_row) if self._typical_row else self._rows
+        relative = share(query.size) ** 2 if is_precise else self._share(query)
+        if (audit := self._oracle.audit) and not (self._is_known or is_precise):
+            if typical := dot(sizes, rows) if adjoint else 0.0:
+                relative = max(relative, _SAFETY * audit.rounding * norm(query) / typical)
+        # The share of each entry of the query that is in doubt. Gram lengths use the query twice.
+        doubt = relative * sizes + slip * (1 if not traits.is_gram else 3)
+        if traits.is_gram:
+            errors = [Error(rows * (dot(rows, doubt) if self._is_known else norm(doubt)))]
+        else:
+            errors = [Error(0.0, dot(rows, doubt)) if adjoint else Error(rows * norm(doubt))]
+        if self.largest_entry is not None:
+            errors.append(Error(self.largest_entry * float(doubt.sum())))
+        if (columns := self.columns) is not None:
+            offset, spread = np.abs(columns.offset), _SAFETY * columns.spread
+            if adjoint:
+                errors.append(Error(offset * doubt.sum() + spread * norm(doubt)))
+            else:
+                errors.append(Error(dot(offset + spread, doubt)))
+        last_digits = 3 * UNIT * np.abs(answer)  # of the answer itself, and of a multiple of it
+        return [Error(each + last_digits, length) for each, length in errors]
+
+    def in_recombined(self, x_length: float, Y: Array) -> float:
+        """An estimate of the error in y . (A x), where a method made it from other products."""
+        rows = np.maximum(self._rows, self._typical_row)
+        return _RECOMBINED * self._share(Y) * x_length * float((np.abs(Y) @ rows).sum())

@@ -1,0 +1,53 @@
+"""Takes a common offset out of stored samples, exactly, so that time stamps cost no digits."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._types import Array, Matrix, Vector
+from ..oracles.adapt import SignedOracle
+from ..oracles.black_box import stored_oracle
+from .problem import Problem
+
+_GLANCE = 8  # rows, which rule out nearly every matrix
+_FAR = 1e4  # times the spread of the samples
+_MOST_ENTRIES = 1 << 27  # of the moved copy
+
+
+def without_offset(problem: Problem) -> Problem:
+    """With an intercept, moving every sample alike changes nothing but that intercept."""
+    meter, balance = problem.oracle, problem.plane_costs[0].balance
+    if balance is None or not (meter.traits.is_trusted and meter.traits.has_rows):
+        return problem
+    if (meter.traits.cost or 0) > _MOST_ENTRIES or not _may_be_far(meter.traits.row_norms):
+        return problem
+    view = meter.rows()
+    sides = view.row_signs if problem.flips is not None else -balance * view.row_signs
+    rows = np.linspace(0, sides.size - 1, _GLANCE).astype(int)
+    few = sides[rows, None] * _dense(view.take(rows))
+    far = np.flatnonzero(np.abs(few[0]) > _FAR * np.linalg.norm(np.ptp(few, axis=0)))
+    columns = sides[:, None] * _dense(view.matrix[:, far])
+    ratios = columns / columns[0]
+    far = far[((ratios > 0.51) & (ratios < 1.99)).all(axis=0)]  # their differences are exact
+    if not far.size:
+        return problem
+    offset = np.zeros(meter.shape[1])
+    offset[far] = few[0, far]
+    if view.is_sparse:
+        ones = sp.csr_array(np.ones((sides.size, 1)))
+        moved = sp.diags_array(sides) @ view.matrix - ones @ sp.csr_array(offset[None])
+    else:
+        moved = sides[:, None] * view.matrix - offset
+    samples = stored_oracle(moved)
+    meter.use(samples if problem.flips is not None else SignedOracle(samples, -balance))
+    return replace(problem, offset=offset)
+
+
+def _may_be_far(norms: Vector | None) -> bool:
+    """Far samples are all about as long."""
+    return norms is not None and bool(np.ptp(norms) < 100 / _FAR * norms[0])
+
+
+def _dense(matrix: Matrix) -> Array:
+    return np.asarray(matrix.toarray() if sp.issparse(matrix) else matrix, np.float64)

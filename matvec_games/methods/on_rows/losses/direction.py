@@ -1,0 +1,249 @@
+"""Newton's direction for a soft margin, from the rows on which the loss curves.
+
+The Hessian is I + stiffness * sum of weight (x - mean)(x - mean)^T over the free rows, where mean
+is theirs if there is an intercept, and else 0. It is solved in whichever space is smaller.
+"""
+
+import copy
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...._compiled import dot, in_threads, kernel, threads_for
+from ...._types import Array, LinearMap, Matrix, Vector
+from ....costs.sample_weights import SampleWeights
+from ....ledger import Ledger
+from ....linalg.triangular import cholesky, cholesky_solve
+from ....oracles.black_box import stored_oracle
+from ....oracles.meter import MeteredOracle
+from ...curvature import Curvature
+
+MOST_FACTORED = 2500  # rows of a matrix that is factored; beyond, conjugate gradients are used
+_PIECE = 1 << 20  # entries of the rows that are copied at a time
+_ROWS_PER_COLUMN = 0.8  # with fewer free rows, their Gram matrix is the cheaper to factor
+_STIFFEST_GRAM = 1e11  # times the identity; beyond, the Gram matrix of rows loses short columns
+_FLOAT32_WORK = 2e7  # multiply-adds from which float32's speed is worth its risk
+_FLOAT32_PIVOT = 1e-5  # of the diagonal; a smaller pivot is mostly float32's rounding
+_FLOAT32_RANGE = 1e12  # of a row's weighted length, either way, so that squares fit
+# Of the diagonal, and added to it to keep the matrix definite.
+_ROUNDING: dict[Any, float] = {np.float32: 1e-7, np.float64: 1e-14}
+_MOST_COPIED = 1 << 24  # entries of the free rows
+_DENSE_SHARE = 0.05  # of entries, from which BLAS beats sparse products
+_CG_TOLERANCE, _MOST_CG_STEPS = 0.03, 400
+
+
+@kernel
+def _gather(X: Array, rows: Array, origin: Vector, factors: Vector, out: Array) -> None:
+    for k in range(rows.size):
+        row, factor, target = X[rows[k]], factors[k], out[k]
+        for j in range(origin.size):
+            target[j] = factor * (row[j] - origin[j])
+
+
+class Samples:
+    """The rows of X, moved by `origin` so that a common offset costs no digits."""
+
+    def __init__(
+        self, X: Matrix, losses: SampleWeights, origin: Vector, meter: MeteredOracle
+    ) -> None:
+        self.X, self.losses, self.origin, self.meter = X, losses, origin, meter
+        self.is_sparse = sp.issparse(X) and X.nnz < _DENSE_SHARE * X.shape[0] * X.shape[1]
+        self.dtype: type = np.float64
+        """That in which the moments are summed."""
+        if sp.issparse(X) and not self.is_sparse and X.shape[0] * X.shape[1] <= _PIECE:
+            self.X = X.toarray()
+
+    def scaled(self, rows: Array, factors: Vector, dtype: type = np.float64) -> Array:
+        """Dense rows, less the origin, each times its factor."""
+        X = self.X
+        self.meter.report_reads(rows=rows.size)
+        if sp.issparse(X) or X.dtype == np.float16 or not X.dtype.isnative:
+            block = X[rows].toarray() if sp.issparse(X) else X[rows]
+            return np.asarray(factors[:, None] * (block - self.origin), dtype)
+        out: Array = np.empty((rows.size, X.shape[1]), dtype)
+        parts = threads_for(out.size // 2)
+        cuts = [slice(rows.size * k // parts, rows.size * (k + 1) // parts) for k in range(parts)]
+        in_threads(
+            lambda k: _gather(X, rows[cuts[k]], self.origin, factors[cuts[k]], out[cuts[k]]), parts
+        )
+        return out
+
+    def add_moments(self, curvature: Curvature, rows: Array, weights: Vector) -> None:
+        """Of x - origin."""
+        n, d = self.X.shape
+        step = max(1, _PIECE * n // max(self.X.size, 1) if self.is_sparse else _PIECE // d)
+        for combine, is_own in ((np.add, weights > 0), (np.subtract, weights < 0)):
+            own, roots = rows[is_own], np.sqrt(np.abs(weights[is_own]))
+            for start in range(0, own.size, step):
+                self.meter.check_time()
+                second, first = self._moments(
+                    own[start : start + step], roots[start : start + step]
+                )
+                combine(curvature.gram, second, out=curvature.gram)
+                combine(curvature.sums, first, out=curvature.sums)
+
+    def _moments(self, rows: Array, roots: Vector) -> tuple[Array, Vector]:
+        if self.is_sparse:
+            self.meter.report_reads(rows=rows.size)
+            block = sp.diags_array(roots) @ self.X[rows].astype(np.float64)
+            total, mass = roots @ block, dot(roots, roots)
+            moved = np.outer(total - mass / 2 * self.origin, self.origin)
+            moments = (block.T @ block).toarray() - moved - moved.T, total - mass * self.origin
+        else:
+            block = self.scaled(rows, roots, self.dtype)
+            moments = block.T @ block, roots.astype(self.dtype) @ block
+        self.meter.ledger.product(block.size * (block.size // rows.size + 2) // 2, rows.size)
+        return moments
+
+
+class Directions:
+    """Newton's directions for one plane."""
+
+    def __init__(self, samples: Samples, longest: float) -> None:
+        self._samples, self._ledger = samples, samples.meter.ledger
+        self._heaviest = longest**2 * float(samples.losses.weights.max())
+        n, d = samples.X.shape
+        suits_float32 = n * d * d > _FLOAT32_WORK and not samples.is_sparse
+        if suits_float32 and _FLOAT32_RANGE**-2 < self._heaviest < _FLOAT32_RANGE**2:
+            samples.dtype = np.float32
+        self._curvature: Curvature | None = None
+        self._dtype = samples.dtype
+        self._factored: tuple[float, Array] | None = None
+
+    def copy(self) -> "Directions":
+        """Planes that start alike share the first sums, and the first factor."""
+        other = copy.copy(self)
+        other._curvature = self._curvature and self._curvature.copy()
+        return other
+
+    def direction(self, descent: Vector, free: Array, stiffness: float) -> Vector:
+        rows, d = np.flatnonzero(free), descent.size
+        if not rows.size:
+            return descent
+        is_mild = stiffness * self._heaviest * rows.size < _STIFFEST_GRAM
+        are_few = rows.size < _ROWS_PER_COLUMN * d and rows.size <= MOST_FACTORED
+        if (
+            are_few
+            and is_mild
+            and (found := self._through_rows(descent, rows, stiffness)) is not None
+        ):
+            return found
+        if d <= MOST_FACTORED:
+            self._ledger.product(d * d, d)
+            return cholesky_solve(self._factor(free, stiffness), descent)
+        return self._by_conjugate_gradients(descent, rows, stiffness)
+
+    def _factor(self, free: Array, stiffness: float) -> Array:
+        samples, d = self._samples, self._samples.X.shape[1]
+        if self._curvature is None or self._dtype != samples.dtype:
+            self._curvature, self._dtype = Curvature(samples, samples.X.shape), samples.dtype
+        curvature = self._curvature
+        if curvature.follow(samples.losses.weights * free):
+            self._factored = None
+        if self._factored and self._factored[0] == stiffness:
+            return self._factored[1]
+        second, first = curvature.gram, curvature.sums[0]
+        mean = first / curvature.weights.sum() * samples.losses.has_intercept
+        ridge, factor = _ROUNDING[samples.dtype], None
+        while factor is None:
+            factor = cholesky(_hessian(second, first, mean, stiffness, ridge))
+            self._ledger.factorisation(d)
+            ridge *= 100
+            diagonal = 1 + stiffness * second.diagonal()
+            is_coarse = factor is None or (factor.diagonal() ** 2 < _FLOAT32_PIVOT * diagonal).any()
+            if is_coarse and samples.dtype == np.float32:
+                samples.dtype = np.float64
+                return self._factor(free, stiffness)
+            if ridge > 1e6:  # the sums have overflowed
+                return np.eye(d)
+        self._factored = stiffness, factor
+        return factor
+
+    def _through_rows(self, descent: Vector, rows: Array, stiffness: float) -> Vector | None:
+        """Woodbury's identity, on the Gram matrix of the free rows."""
+        samples = self._samples
+        roots = np.sqrt(samples.losses.weights[rows])
+        if samples.is_sparse:
+            samples.meter.report_reads(rows=rows.size)
+            block = sp.diags_array(roots) @ samples.X[rows].astype(np.float64)
+            gram = (block @ block.T).toarray()
+        elif rows.size * descent.size > _MOST_COPIED:
+            return None
+        else:
+            block = samples.scaled(rows, roots)
+            gram = block @ block.T
+        self._ledger.product(block.size * (rows.size + 4) // 2, descent.size)
+        self._ledger.factorisation(rows.size)
+        gram.flat[:: rows.size + 1] += 1 / stiffness
+        if (factor := cholesky(gram)) is None:
+            return None
+        mix = cholesky_solve(factor, block @ descent)
+        if samples.losses.has_intercept:  # the mixture must not move the mean
+            level = cholesky_solve(factor, roots)
+            mix -= dot(roots, mix) / dot(roots, level) * level
+        return np.asarray(descent - mix @ block)
+
+    def _by_conjugate_gradients(self, descent: Vector, rows: Array, stiffness: float) -> Vector:
+        """Preconditioned by the diagonal, so that the columns' units do not matter."""
+        samples, ledger = self._samples, self._ledger
+        weights: Array = stiffness * samples.losses.weights[rows]
+        X = samples.X
+        if sp.issparse(X) or rows.size * X.shape[1] <= _MOST_COPIED:
+            block = stored_oracle(X[rows])
+        else:  # too many to copy
+            block, weights = stored_oracle(X), np.bincount(rows, weights, X.shape[0])
+        mean = block.rmatvec(weights) / weights.sum() * samples.losses.has_intercept
+        squares = _column_squares(block.matrix, weights)
+        diagonal = 1 + np.maximum(
+            squares - weights.sum() * mean**2, _ROUNDING[np.float64] * squares
+        )
+
+        def hessian(v: Vector) -> Vector:
+            samples.meter.check_time()
+            samples.meter.report_reads(rows=2 * weights.size)
+            ledger.product(2 * block.matrix.size, max(block.shape))
+            pulled = weights * (block.matvec(v) - dot(mean, v))
+            return v + block.rmatvec(pulled) - pulled.sum() * mean
+
+        return _conjugate_gradients(hessian, diagonal, descent, ledger)
+
+
+@kernel
+def _hessian(second: Array, first: Vector, mean: Vector, stiffness: float, ridge: float) -> Array:
+    out = np.empty(second.shape)
+    for j in range(first.size):
+        row, source, factor = out[j], second[j], mean[j]
+        for m in range(first.size):
+            row[m] = stiffness * (source[m] - factor * first[m])
+        row[j] += 1 + ridge * stiffness * abs(source[j])
+    return out
+
+
+def _column_squares(X: Matrix, weights: Vector) -> Array:
+    if not sp.issparse(X):
+        return np.asarray(
+            np.einsum("i,ij,ij->j", weights, X, X, dtype=np.float64, casting="unsafe")
+        )
+    terms = np.square(X.data, dtype=np.float64) * np.repeat(weights, np.diff(X.indptr))
+    return np.bincount(X.indices, terms, X.shape[1])
+
+
+def _conjugate_gradients(hessian: LinearMap, diagonal: Vector, b: Vector, ledger: Ledger) -> Vector:
+    x, residual = np.zeros(b.size), b
+    p = b / diagonal
+    size = first = ledger.dot(residual, p)
+    for _ in range(_MOST_CG_STEPS):
+        image = hessian(p)
+        if not (curvature := ledger.dot(p, image)) > 0:
+            break
+        x, residual = (
+            ledger.add(x, size / curvature, p),
+            ledger.add(residual, -size / curvature, image),
+        )
+        z = residual / diagonal
+        size, before = ledger.dot(residual, z), size
+        if size <= _CG_TOLERANCE**2 * first:
+            break
+        p = ledger.add(z, size / before, p)
+    return x

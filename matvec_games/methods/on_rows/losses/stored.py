@@ -1,0 +1,43 @@
+"""The choice between sweeps and Newton's method for a soft margin on stored rows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ....game import Candidate, Game
+from ....oracles.views import RowView
+from .direction import MOST_FACTORED
+from .newton import newton
+from .sweeps import Sweeps
+
+_FEW_COLUMNS = 200  # up to here a Newton step costs no more than a few sweeps
+_BLAS_LEAD = 40  # multiply-adds in a matrix product for the time of one in a sweep
+_NEWTON_STEPS = 10  # the usual number
+_SWEEPS_BEFORE_CG = 60
+
+
+def _can_sweep(view: RowView) -> bool:
+    """Other dense layouts would have to be copied whole."""
+    X = view.matrix
+    return view.is_sparse or (X.flags.c_contiguous and X.dtype in (np.float32, np.float64))
+
+
+def least_losses(game: Game, *, must_sweep: bool = False) -> Iterator[Candidate]:
+    """Sweep for as long as a finish by Newton's method would take, and then let that finish."""
+    view, (n, d), planes = game.oracle.rows(), game.oracle.shape, game.problem.planes
+    W, Y = (
+        game.start_x.reshape(planes, d),
+        game.start_y.reshape(planes, n) if game.is_warm else None,
+    )
+    side = min(n, d)
+    if must_sweep or (side > _FEW_COLUMNS and _can_sweep(view)):
+        patience = float(_SWEEPS_BEFORE_CG * view.matrix.size)
+        if side <= MOST_FACTORED:
+            patience = min(
+                patience, 4 * view.matrix.size + _NEWTON_STEPS * side**3 / 3 / _BLAS_LEAD
+            )
+        sweeps = Sweeps(game)
+        yield from sweeps.iterate(patience)
+        W, Y = sweeps.W, sweeps.Y
+        del sweeps
+    yield from newton(game, W, Y)

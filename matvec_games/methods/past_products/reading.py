@@ -1,0 +1,105 @@
+"""Reads a black box out, making use of the products that have been paid for already."""
+
+from collections.abc import Callable, Generator, Iterator
+
+import numpy as np
+
+from ..._types import Array, Vector
+from ...game import Candidate, Game
+from ..inner import Solver, solve_inside
+from .salvage import salvage
+from .span import Span
+
+USUAL_MEMORY = 1 << 29
+_PIECE = 64  # products between two looks at the limits, where blocks have no declared width
+_LEAST_NEW, _LEAST_NEW_WITH_NOISE = 1e-4, 0.3  # of a query; less would magnify its answer's error
+
+
+def fits(game: Game, memory: int) -> bool:
+    n, d = game.oracle.shape
+    return 8 * n * d <= memory and game.problem.space.has_coordinates
+
+
+class Reader:
+    """Listens for the products on A's short side. Each that is new saves one in reading A out."""
+
+    def __init__(self, game: Game) -> None:
+        self._game, (n, d) = game, game.oracle.shape
+        self.side, self._adjoint = min(n, d), n <= d
+        self._span = Span(game, self.side, adjoint=self._adjoint, source=game.oracle)
+        self._unsorted: list[tuple[Vector, Vector]] = []
+
+    def take_down(self, adjoint: bool, query: Vector, answer: Vector) -> None:
+        if adjoint == self._adjoint:
+            self._unsorted.append((query, answer))
+
+    @property
+    def missing_at_most(self) -> int:
+        """As `missing`, without the arithmetic of sorting out the latest products."""
+        return self.side - self._span.size
+
+    @property
+    def missing_at_least(self) -> int:
+        return self.missing_at_most - len(self._unsorted)
+
+    @property
+    def missing(self) -> int:
+        """The products that reading out would still take."""
+        least = _LEAST_NEW_WITH_NOISE if self._game.oracle.traits.noise else _LEAST_NEW
+        self._span.absorb(self._unsorted, least)
+        self._unsorted = []
+        return self.missing_at_most
+
+    def finish(self, solver: Solver) -> Iterator[Candidate]:
+        game = self._game
+        game.announce("read-out")
+        with game.ledger.stage("reading out"):
+            matrix = yield from self._read_out(solver)
+        if not game.oracle.noise:
+            yield from solver(game.on_copy(matrix))
+            return
+        # The copy's bounds leave out the noise, so real products are asked about its answer.
+        copy = game.on_copy(matrix, share_claims=False)
+        enough: Callable[[], float] = lambda: max(game.target(copy.lower), game.oracle.noise) / 4  # noqa: E731
+        x, y = yield from solve_inside(copy, solver, enough)
+        scores = None if x is None else game.problem.forward(x)
+        yield game.candidate(x, scores, y, None if y is None else game.problem.adjoint(y))
+
+    def _read_out(self, solver: Solver) -> Generator[Candidate, None, Array]:
+        """Ask for single lines of A, and solve for those that the known products determine."""
+        game, span, known = self._game, self._span, self.side - self.missing
+        implied, asked = _pivots(span.directions)
+        lines, read = np.zeros((self.side, span.width)), []
+
+        def take_line(adjoint: bool, query: Vector, answer: Vector) -> None:
+            if adjoint == self._adjoint and np.count_nonzero(query) == 1 and query.max() == 1:
+                read.append(int(query.argmax()))
+                lines[read[-1]] = answer
+
+        game.state.salvage = lambda: salvage(game, solver, span, lines, np.array(read, int))
+        width = game.oracle.traits.block if game.oracle.traits.block > 1 else _PIECE
+        with game.oracle.listening(take_line):
+            for start in range(0, asked.size, width):
+                part = asked[start : start + width]
+                span.ask((part[:, None] == np.arange(self.side)) * 1.0)
+                yield Candidate()
+        game.state.salvage = None
+        if known:
+            rest = span.products - span.directions @ lines
+            lines[implied] = np.linalg.solve(span.directions[:, implied], rest)
+            game.ledger.product(known * (lines.size + rest.size), self.side)
+            game.ledger.factorisation(known, times=2)
+        del self._span
+        return lines if self._adjoint else np.ascontiguousarray(lines.T)
+
+
+def _pivots(basis: Array) -> tuple[Array, Array]:
+    """The coordinates that the basis determines best; and the others, the most used first."""
+    from scipy.linalg import qr
+
+    if not len(basis):
+        return np.zeros(0, int), np.arange(basis.shape[1])
+    order = qr(basis, mode="r", pivoting=True, check_finite=False)[1]
+    others = order[len(basis) :]
+    use = np.square(basis[1:, others]).sum(axis=0)  # the first direction may be a random probe
+    return order[: len(basis)], others[np.argsort(-use, kind="stable")]

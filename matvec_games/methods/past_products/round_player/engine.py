@@ -1,0 +1,290 @@
+"""The round player stays in the span of past directions, and the other takes proximal steps."""
+
+import math
+import os
+from collections import deque
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ...._compiled import norm
+from ...._types import Array, Vector
+from ....game import Candidate, Game
+from ....game.bounds import conceded, noise_in
+from ....game.pace import Pace
+from ...margins import Margins
+from ..gram_span import span_for
+from ..span import Gradient
+from .model import Model, Radial
+
+
+def T(n, v):
+    return float(os.environ.get(n, v))
+
+
+# Tuned on transforms, text and images; the count of products changes slowly with each.
+_FIRST_WEIGHT = T("FW", 0.3)  # of the curvature along the first direction
+_TRUSTING, _DOUBTING = T("TR", 0.6), T("DB", 1.2)  # factors on the weight
+_LEEWAY = T("LW", 1.0)
+_ACCURACY, _MOST_NEWTON_STEPS = T("AC", 0.03), 30
+_RUN_ON, _RUN_ON_SHRINK, _RUN_ON_STEPS = int(T("RO", 5)), T("RS", 0.2), 8
+_FIRST_GAIN = 0.05  # of the gap, that is left after running on
+_PATIENCE = 150  # steps that leave a plane's gap as it was, and add nothing to the span
+
+
+class _Samples:
+    """X itself, for planes. With an intercept, its products lose their mean, and any offset."""
+
+    def __init__(self, game: Game) -> None:
+        oracle = game.oracle
+        self.shape, self.rmatvec, self.rmatmat = oracle.shape, oracle.rmatvec, oracle.rmatmat
+        has_intercept = game.problem.plane_costs[0].balance is not None
+        self._oracle, self._is_centred = (
+            oracle,
+            has_intercept and game.problem.space.has_coordinates,
+        )
+
+    def _centred(self, answers: Array) -> Array:
+        return answers - answers.mean(axis=0) if self._is_centred else answers
+
+    def matvec(self, x: Vector) -> Vector:
+        return self._centred(self._oracle.matvec(x))
+
+    def matmat(self, X: Array) -> Array:
+        return self._centred(self._oracle.matmat(X))
+
+
+class _Plane:
+    """One game's model, and the best that each of its players has conceded."""
+
+    def __init__(self, index: int, u: Vector, z: Vector) -> None:
+        self.index, self.points, self.amounts = index, [u, z], [math.inf, math.inf]
+        self.model: Model | None = None
+        self.merit = (math.inf, math.inf)  # the anchor's cost, and its gradient's square
+        self.gain, self.pace, self.rest = _FIRST_GAIN, Pace(0.999), math.inf
+        self.moves: deque[Vector] = deque()
+
+    @property
+    def gap(self) -> float:
+        return self.amounts[0] + self.amounts[1]
+
+
+class RoundPlayer:
+    """Each plane in turn is solved in the span, and adds its gradient to it."""
+
+    def __init__(self, game: Game, capacity: int) -> None:
+        self._game, self._problem = game, (problem := game.problem)
+        (n, d), x_round, y_round = game.oracle.shape, game.x_cost.round, game.y_cost.round
+        # Of two round players, one with a stiffness is the easier, and then the shorter.
+        self._is_y = (
+            problem.space.has_coordinates
+            and y_round is not None
+            and (x_round is None or (not y_round.stiffness, n) < (not x_round.stiffness, d))
+        )
+        round_ = y_round if self._is_y else x_round
+        assert round_ is not None
+        self._round, self._margins = round_, Margins(game)
+        source = None if problem.flips is None else _Samples(game)
+        size = n if self._is_y else d
+        self._span = span_for(game, min(capacity, size), adjoint=self._is_y, source=source)
+        starts = [z.reshape(problem.planes, -1) for z in (game.start_x, game.start_y)]
+        starts = starts[:: -1 if self._is_y else 1]
+        self._planes = [_Plane(k, *pair) for k, pair in enumerate(zip(*starts, strict=True))]
+        self._centre = np.broadcast_to(round_.centre, size) if np.any(round_.centre) else None
+        self._linear, self._base = np.zeros(0), 0.0
+        self._width = min(game.oracle.traits.block, capacity // 8) * problem.space.has_coordinates
+
+    def _signs(self, plane: _Plane) -> Any:
+        flips = self._problem.flips
+        return (-1.0 if self._is_y else 1.0) if flips is None else flips[plane.index]
+
+    def _cost(self, plane: _Plane) -> Any:
+        return self._game.x_cost if self._is_y else self._problem.plane_costs[plane.index]
+
+    def steps(self) -> Iterator[Candidate]:
+        if self._centre is not None:
+            self._base = self._signs(self._planes[0]) * self._span.ask(self._centre.copy())
+        left, aim = self._planes, 1.0
+        while True:
+            for plane in left:
+                gradient, others = self._ask(plane)
+                yield self._claim()
+                self._learn(plane, gradient, others)
+                self._run_on(plane)
+                yield self._claim()
+            lowers = -np.array([plane.amounts[not self._is_y] for plane in self._planes])
+            targets = aim * self._game.plane_targets(lowers)
+            left = [p for p, most in zip(self._planes, targets, strict=True) if not p.gap <= most]
+            if not left:  # the proof fell short of the claim
+                left, aim = self._planes, aim / 2
+            if all(plane.pace.idle > _PATIENCE for plane in left):
+                return
+
+    def _claim(self) -> Candidate:
+        x, y = (1, 0) if self._is_y else (0, 1)
+        if len(self._planes) == 1:
+            points, amounts = self._planes[0].points, self._planes[0].amounts
+            return Candidate(points[x], amounts[x], points[y], -amounts[y])
+        X, Y = (np.array([plane.points[side] for plane in self._planes]) for side in (x, y))
+        upper, lower = (
+            np.array([plane.amounts[side] for plane in self._planes]) for side in (x, y)
+        )
+        return self._game.joint_candidate(X, upper, Y, -lower)
+
+    def _offer(self, plane: _Plane, is_other: bool, point: Vector, product: Vector) -> None:
+        adjoint = self._is_y != is_other
+        noise = noise_in(self._problem, adjoint, point)
+        found = conceded(self._problem, adjoint, plane.index, point, product, noise)
+        self._game.ledger.reductions(point.size, product.size)
+        self._margins.see(adjoint, point, found)
+        if found.amount < plane.amounts[is_other]:
+            plane.points[is_other], plane.amounts[is_other] = point, found.amount
+
+    def _offer_round(self, plane: _Plane, model: Model, inside: Vector | None = None) -> None:
+        """`inside` is the span's point, if that has been formed."""
+        inside = self._span.point(model.q) if inside is None else inside
+        scores, radius = model.scores, self._round.radius
+        if model.r > radius:
+            shrink = radius / model.r
+            inside, scores = shrink * inside, self._base + shrink * (scores - self._base)
+        point = inside if self._centre is None else self._centre + inside
+        self._offer(plane, False, point, -scores if self._is_y else scores)
+
+    def _ask(self, plane: _Plane) -> tuple[Gradient, Array | None]:
+        """The product of the other player's point, which is the round player's gradient."""
+        span, model, signs, linear = self._span, plane.model, self._signs(plane), self._round.linear
+        if model is None:
+            z, q = self._first_point(plane), np.zeros(span.size)
+            inner = self._linear_part() + span.times(signs * z)
+        else:
+            if model.q.size < span.size:  # another plane has added to the span
+                self._solve(plane)
+            z, q, inner = model.z, model.q, model.pull
+        count, others = min(self._width, span.capacity - span.size) - 1, None
+        if count > 0 and model is not None and (move := signs * (z - model.anchor)).any():
+            part = self._game.rng.integers(count + 1, size=z.size)
+            answers = span.ask(
+                np.vstack([signs * z, move * (part == np.arange(count)[:, None])]), across=True
+            )
+            gradient, others = span.take(answers[0], inner, q, linear), answers[1:]
+        else:
+            gradient = span.take_gradient(signs * z, inner, q, linear)
+        self._offer(plane, True, z, -gradient.product() if self._is_y else gradient.product())
+        if model is None:
+            plane.points[1] = z
+        return gradient, others
+
+    def _first_point(self, plane: _Plane) -> Vector:
+        z, cost = plane.points[1], self._cost(plane)
+        if z.any() or np.any(self._round.linear):
+            return z
+        # The gradient at 0 says nothing, so take a step from there that only the cost steers.
+        typical = self._game.scale**2 * z.size / (self._round.stiffness or 1.0)
+        return np.asarray(cost.prox(self._base / (typical or 1.0) + z, 1 / (typical or 1.0)))
+
+    def _linear_part(self) -> Vector:
+        span, linear = self._span, self._round.linear
+        if self._linear.size < span.size:
+            newest = span.directions[self._linear.size :]
+            inner = (
+                newest @ np.broadcast_to(linear, span.dimension)
+                if np.any(linear)
+                else 0 * newest[:, 0]
+            )
+            self._linear = np.concatenate([self._linear, inner])
+        return self._linear
+
+    def _learn(self, plane: _Plane, gradient: Gradient, others: Array | None) -> None:
+        """Add the gradient to the span, judge the last step by it, and take the next."""
+        span, model = self._span, plane.model
+        if gradient.extend:
+            gradient.extend(others)
+        z = plane.points[1] if model is None else model.z
+        merit = self._cost(plane).nominal(z) - float(np.sum(self._base * z)), gradient.length**2
+        if model is None:
+            model = plane.model = self._first_model(plane, z, gradient)
+        else:
+            stiffness = model.radial.stiffness(model.r)
+            curvature = stiffness * model.weight * norm(z - model.anchor) ** 2
+            is_foretold = gradient.rest**2 <= _LEEWAY * curvature or not gradient.extend
+            model.weight *= _TRUSTING if is_foretold and plane.is_solved else _DOUBTING
+            if (
+                merit[0] - plane.merit[0] > (plane.merit[1] - merit[1]) / (2 * stiffness)
+                and gradient.extend
+            ):
+                merit, z = plane.merit, model.anchor
+            model.radial.settle(model.r)
+        model.anchor, plane.merit, plane.rest = z, merit, gradient.rest
+        plane.pace.record(0.5**span.size if gradient.extend else plane.gap)
+        if gradient.extend:
+            plane.pace = Pace(0.999)
+        if span.size + max(self._width, 1) > span.capacity < span.dimension:
+            self._restart()
+        self._solve(plane)
+        self._offer_round(plane, model)
+
+    def _first_model(self, plane: _Plane, z: Vector, gradient: Gradient) -> Model:
+        span, round_, pull = self._span, self._round, gradient.length
+        largest = float(np.linalg.norm(span.products, axis=1).max(initial=0.0)) or 1.0
+        u = plane.points[0] if self._centre is None else plane.points[0] - self._centre
+        if round_.stiffness or round_.radius < math.inf:
+            length = min(pull / (round_.stiffness or 1e-300), round_.radius)
+        else:  # the other player's cost sets the units of u
+            cost, push = self._cost(plane), pull / largest
+            length = (
+                abs(cost.nominal(cost.prox(z + span.products[-1] * (push / largest), 1e-300)))
+                / (pull or 1.0)
+                if span.size
+                else 1.0
+            )
+            length = norm(u) or length or 1.0
+        radial = Radial(round_, pull, length)
+        weight = _FIRST_WEIGHT * largest**2 / radial.stiffness(length)
+        q = np.zeros(span.size)
+        if not round_.stiffness and span.size:
+            q[-1] = -length
+        return Model(span, self._cost(plane), self._signs(plane), self._base, radial, q, z, weight)
+
+    def _solve(self, plane: _Plane) -> None:
+        model = plane.model
+        assert model is not None
+        before = np.pad(model.q, (0, self._span.size - model.q.size))
+        plane.is_solved = model.solve(self._linear_part(), _ACCURACY, 0.0, _MOST_NEWTON_STEPS)
+        plane.moves.append(model.q - before)
+        if len(plane.moves) > self._span.capacity // (4 * len(self._planes)):
+            plane.moves.popleft()
+
+    def _run_on(self, plane: _Plane) -> None:
+        """Near the end, take further steps inside the model: a better bound for no product."""
+        assert plane.model is not None
+        lower = -plane.amounts[not self._is_y]
+        target, gap = self._game.state.goal.target(lower, len(self._planes)), plane.gap
+        plane.gain *= 0.9
+        if not target < gap or (plane.gain * gap > target and self._span.size % 16):
+            return
+        model = plane.model.branch()
+        model.cost = self._margins.eased(not self._is_y, model.cost)
+        for _ in range(_RUN_ON):
+            model.anchor, model.weight = model.z, _RUN_ON_SHRINK * model.weight
+            model.radial.settle(model.r)
+            model.solve(self._linear, _ACCURACY, 0.0, _RUN_ON_STEPS)
+            self._offer_round(plane, model)
+            if plane.gap <= target:
+                break
+        plane.gain = 0.7 * plane.gap / gap if math.isfinite(gap) else _FIRST_GAIN
+
+    def _restart(self) -> None:
+        """Keep each plane's point, its latest moves, and the stiffest directions."""
+        k, planes = self._span.size, [plane for plane in self._planes if plane.model]
+        models = [plane.model for plane in planes if plane.model]
+        points = [np.pad(model.q, (0, k - model.q.size)) for model in models]
+        moves = [[np.pad(move, (0, k - move.size)) for move in plane.moves] for plane in planes]
+        stiff = np.linalg.eigh(sum(model.hessian() for model in models))[1][:, k - k // 4 :]
+        to_new = self._span.restart(
+            np.column_stack([*points, np.eye(k)[-1], *sum(moves, []), stiff])
+        )
+        self._linear = np.zeros(0)
+        for plane, model, q, own in zip(planes, models, points, moves, strict=True):
+            plane.moves = deque(to_new @ move for move in own)
+            model.rebase(to_new @ q)

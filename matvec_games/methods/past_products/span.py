@@ -1,0 +1,311 @@
+"""The one store of past products: directions on one side of A, and what A makes of them."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._compiled import in_threads, norm, threads_for
+from ..._types import Array, Vector
+from ...game import Game
+from ..curvature import Curvature
+from . import span_loops as loops
+from .span_loops import BLOCK, bordered
+
+_FIRST_ROOM = 128
+_SMALL = 30_000  # entries, below which looking for zeros takes longer than multiplying them
+_SMALL_UPDATE = 200_000  # multiply-adds, below which calling BLAS takes longer than they do
+GATHER = 1 << 19
+"""Entries of the products that are copied at a time."""
+_MOST_OVERLAP = 1e-3
+_EXHAUSTED = 1e-13  # of a vector: a smaller new part is rounding
+_LEAST_NEW = 1e-4  # of a vector that only widens the search, or whose product is not asked again
+
+
+class Gradient(NamedTuple):
+    """The other side's product in the span's unit, beside the point formed in the same sweep."""
+
+    point: Vector
+    coordinates: Vector
+    length: float
+    rest: float
+    """The length of its part outside the span."""
+    extend: Callable[[Array | None], None] | None
+    """Adds that part to the span, with those of any other rows; None if it is only rounding."""
+    product: Callable[[], Vector]
+    """The product as the oracle would give it."""
+
+
+class Span:
+    """Nearly orthonormal directions v_j, with products[j] = A @ v_j / unit, or A.T's if `adjoint`.
+
+    Directions are rounded to `dtype` before they are queried, so the products are exact for what
+    is stored, and `metric` holds their exact inner products. The first keeps all its digits.
+
+    Args:
+        source: What answers the products, if not the game itself.
+    """
+
+    def __init__(
+        self, game: Game, capacity: int, *, adjoint: bool = False, unit: float = 1.0,
+        dtype: type = np.float64, source: Any = None,
+    ) -> None:  # fmt: skip
+        self._game, self.ledger, self.adjoint = game, game.ledger, adjoint
+        self._source = source or game
+        self.capacity, self.unit, self.size = capacity, unit, 0
+        self.width, self.dimension = self._source.shape[:: -1 if adjoint else 1]
+        room = min(capacity, _FIRST_ROOM)
+        self._directions: Array = np.empty((room, self.dimension), dtype)
+        self._residue = np.zeros(0)  # what the dtype took from the first direction
+        self._scales = np.ones(capacity)
+        self._products = np.empty((room, self.width))
+        self.metric = np.zeros((0, 0))
+
+    @property
+    def products(self) -> Array:
+        return self._products[: self.size]
+
+    @property
+    def directions(self) -> Array:
+        """As they are stored. In float64, that is of length 1."""
+        return self._directions[: self.size]
+
+    def check_time(self) -> None:
+        self._game.oracle.check_time()
+
+    def ask(self, queries: Array, *, across: bool = False) -> Array:
+        """One call, for a vector or for rows; `across` is the other side's product."""
+        source, adjoint = self._source, self.adjoint != across
+        if queries.ndim == 1:
+            return np.asarray((source.rmatvec if adjoint else source.matvec)(queries))
+        if len(queries) == 1:
+            return self.ask(queries[0], across=across)[None]
+        return np.ascontiguousarray((source.rmatmat if adjoint else source.matmat)(queries.T).T)
+
+    def start(self, direction: Vector) -> None:
+        length = self.ledger.norm(direction)
+        direction = direction if abs(length - 1) < 1e-14 else direction / length
+        self._begin(direction, self.ask(direction) / self.unit)
+
+    def _begin(self, direction: Vector, product: Vector) -> None:
+        self._directions[0], self._products[0], self._scales[0] = direction, product, 1.0
+        if self._directions.dtype != np.float64:
+            self._residue = direction - self._directions[0]
+        self.size, self.metric = 1, np.ones((1, 1))
+
+    def length(self, z: Vector) -> float:
+        self.ledger.product(z.size * (z.size + 1), z.size**2)
+        return loops.squared_length(self.metric, z) ** 0.5
+
+    def times(self, y: Vector) -> Vector:
+        """The inner products of the other side's product of y with the directions."""
+        return sparse_times(self.products, y, self._game)
+
+    def image(self, z: Vector) -> Vector:
+        """The product of `point(z)`."""
+        return self.ledger.apply(self.products.T, z)
+
+    def point(self, z: Vector) -> Vector:
+        x = z[0] * self._residue if self._residue.size else np.zeros(self.dimension)
+        loops.combine(self._directions[: z.size], z * self._scales[: z.size], x)
+        self.ledger.product(z.size * x.size, z.size)
+        return x
+
+    def take_gradient(self, y: Vector, inner: Vector, z: Vector, shift: Any = 0.0) -> Gradient:
+        """Split y's product, plus `shift`. `inner` has that sum's inner products with the span."""
+        if self.size == self.dimension:  # the span holds all of A, so the product is known
+            known: Array = np.linalg.solve(self.metric, inner)
+            return Gradient(
+                self.point(z), known, self.length(known), 0.0, None,
+                lambda: self.unit * self.point(known) - shift,
+            )  # fmt: skip
+        return self.take(self.ask(y, across=True), inner, z, shift)
+
+    def take(self, product: Vector, inner: Vector, z: Vector, shift: Any = 0.0) -> Gradient:
+        g = product + shift if np.ndim(shift) or shift else product
+        length = self.ledger.norm(g) / self.unit
+        size = length or 1.0  # keeps v within float32's range
+        step = (2 * inner - self.metric @ inner) / size
+        v, c, x = g * (1 / (size * self.unit)), step, np.zeros(g.size)
+        overlap = self._sweep(step, z, v, x)
+        for _ in range(2):
+            if norm(overlap) <= _MOST_OVERLAP * norm(v):
+                break
+            step = 2 * overlap - self.metric @ overlap
+            c, overlap = c + step, self._sweep(step, np.zeros(z.size), v, x)
+        new = self.ledger.norm(v)
+        is_new = self.is_new(new, overlap) and self.size < self.capacity
+        extend = partial(self._extend, v, new, overlap) if is_new else None
+        return Gradient(x, size * c, length, length * new, extend, lambda: product)
+
+    def _sweep(self, c: Vector, z: Vector, v: Vector, x: Vector) -> Vector:
+        scales, V = self._scales[: self.size], self.directions
+        c, z, parts = c * scales, z * scales, threads_for(V.nbytes // 32)
+        cuts = [v.size * part // parts for part in range(parts + 1)]
+        sums = in_threads(
+            lambda k: loops.sweep(self._residue, V, c, z, v, x, *cuts[k : k + 2]), parts
+        )
+        self.ledger.product(3 * self.size * v.size, self.size * v.size)
+        return np.asarray(scales * sum(sums[1:], sums[0]))
+
+    def is_new(self, length: float, overlap: Vector) -> bool:
+        return length > _EXHAUSTED and norm(overlap) < 0.1 * length
+
+    def _store(self, v: Vector, length: float, overlap: Vector) -> float:
+        """Add a direction. Returns the factor from its stored form's product to `products`."""
+        self._make_room(1)
+        is_exact = self._directions.dtype == np.float64
+        self._directions[self.size] = v / length if is_exact else v
+        self._scales[self.size] = scale = 1.0 if is_exact else 1 / length
+        self.size, self.metric = self.size + 1, bordered(self.metric, overlap / length, 1.0)
+        return scale / self.unit
+
+    def _extend(self, v: Vector, length: float, overlap: Vector, others: Array | None) -> None:
+        """Add a direction that `take` found, and the new parts of `others`, in one call."""
+        k = self.size
+        self._store(v, length, overlap)
+        if others is not None:
+            self._widen(others[: self.capacity - self.size])
+        self._ask_from(k)
+
+    def _ask_from(self, k: int) -> None:
+        try:
+            answers = self.ask(self._directions[k : self.size].astype(np.float64, copy=False))
+        except BaseException:
+            self.size, self.metric = k, self.metric[:k, :k]
+            raise
+        factors = self._scales[k : self.size, None] / self.unit
+        np.multiply(answers, factors, out=self._products[k : self.size])
+
+    def _widen(self, others: Array) -> None:
+        """These only widen the search, so the span's own dtype finds them. Their metric is exact."""
+        k, lengths, V = self.size, np.linalg.norm(others, axis=1), self.directions
+        G = (others[lengths > 0] / lengths[lengths > 0, None]).astype(V.dtype)
+        squares = np.square(self._scales[:k]).astype(V.dtype)
+        for least in (_LEAST_NEW**2, 0.25):  # the second pass finds almost nothing to take away
+            G -= (G @ V.T * squares) @ V
+            values, mixes = np.linalg.eigh((wide := G.astype(np.float64)) @ wide.T)
+            G = (mixes[:, values > least] / np.sqrt(values[values > least])).T.astype(V.dtype) @ G
+        self._make_room(len(G))
+        self.size += len(G)
+        self._directions[k : self.size], self._scales[k : self.size] = G, 1.0
+        border = np.zeros((self.size, len(G)))
+        for start in range(0, self.dimension, BLOCK):
+            part = self.directions[:, start : start + BLOCK].astype(np.float64)
+            border += part @ part[k:].T
+        border[0] += G @ self._residue if self._residue.size else 0.0
+        border *= self._scales[: self.size, None]
+        self.metric = np.block([[self.metric, border[:k]], [border.T]])
+        self.ledger.product(5 * others.size * self.size, self.dimension)
+
+    def _add_new_part(self, point: Vector, least: float) -> tuple[Vector, float] | None:
+        """For a span in float64 that is orthonormal. Returns the point's coordinates in it."""
+        rest, known, V = point, np.zeros(self.size), self.directions
+        for again in range(2 if self.size else 0):  # once is not enough after cancellation
+            along = self.ledger.apply(V, rest) if again else sparse_times(V, rest, self._game)
+            rest, known = rest - self.ledger.apply(V.T, along), known + along
+        if self.size == self.capacity or not (length := norm(rest)) > least * norm(point):
+            return None
+        self._store(rest, length, np.zeros(self.size))
+        return known, length
+
+    def learn(self, points: Sequence[Vector]) -> None:
+        """Make the span hold these points, for one call."""
+        k = self.size
+        for point in points:
+            self._add_new_part(point, _EXHAUSTED)
+        if self.size > k:
+            self._ask_from(k)
+
+    def absorb(
+        self, pairs: Sequence[tuple[Vector, Vector]], least: float = _LEAST_NEW, fresh: bool = False
+    ) -> None:
+        """Take in queries whose answers are in hand, if they are new by this share.
+
+        `fresh` answers leave out what the directions already in the span account for.
+        """
+        k, answers = self.size, []
+        room = min(len(pairs), self.capacity - k)
+        mixes = np.zeros((room, k + room))  # each new product, from the old ones and the answers
+        for query, answer in pairs:
+            if self.size < self.capacity and (found := self._add_new_part(query, least)):
+                (known, length), j = found, len(answers)
+                mixes[j, :k], mixes[j, k + j] = 0 if fresh else -known[:k], 1 / self.unit
+                mixes[j] = (mixes[j] - known[k:] @ mixes[:j]) / length
+                answers.append(answer)
+        if count := len(answers):
+            new = mixes[:count, k : k + count] @ np.array(answers)
+            self._products[k : self.size] = (
+                new if fresh else new + mixes[:count, :k] @ self._products[:k]
+            )
+            self.ledger.product(new.size * self.size, self.size)
+
+    def _make_room(self, count: int) -> None:
+        if self.size + count > len(self._products):
+            room = min(self.capacity, 4 * (self.size + count))
+            for name in ("_products", "_directions"):
+                old = getattr(self, name)
+                setattr(self, name, new := np.empty((room, old.shape[1]), old.dtype))
+                new[: self.size] = old[: self.size]
+
+    def clear(self) -> None:
+        self.size, self.metric = 0, np.zeros((0, 0))
+
+    def restart(self, kept: Array) -> Array:
+        """Shrink to the span of the columns of `kept`, in place.
+
+        Returns the matrix that takes old coordinates to new ones.
+        """
+        root = np.linalg.cholesky(self.metric).T
+        Q = np.linalg.qr(root @ kept)[0]
+        mixes = np.linalg.solve(root, Q).T
+        k, size, first = self.size, len(mixes), self.point(mixes[0])
+        for rows, weights in (
+            (self._directions, mixes * self._scales[:k]),
+            (self._products, mixes),
+        ):
+            for start in range(0, rows.shape[1], BLOCK):
+                part = slice(start, start + BLOCK)
+                block = weights @ rows[:k, part]
+                if rows is self._directions and self._residue.size:
+                    block += np.outer(mixes[:, 0], self._residue[part])
+                rows[:size, part] = block
+        self.ledger.product(size * k * (self.width + self.dimension), k)
+        self.ledger.factorisation(k)
+        self._scales[:] = 1.0
+        self.start(first)  # a real product, so that rounding cannot build up in the scores
+        self.size, self.metric = size, np.eye(size)
+        return np.asarray(Q.T @ root)
+
+    def add_moments(self, curvature: Curvature, rows: Array, weights: Vector) -> None:
+        """For a `Curvature` whose rows are the products' columns."""
+        W, gram = self.products, curvature.gram
+        self.ledger.product(rows.size * gram.size, rows.size)
+        if rows.size * gram.size <= _SMALL_UPDATE:
+            loops.add_columns(W, rows, weights, curvature.group, gram, curvature.sums)
+            return
+        for start in range(0, rows.size, step := max(1, GATHER // len(W))):
+            part, weight = rows[start : start + step], weights[start : start + step]
+            roots, block = np.sqrt(np.abs(weight)), W.take(part, axis=1)
+            block *= roots  # in place, since this block sets the method's peak memory
+            gram += (block if weight.min() > 0 else block * np.sign(weight)) @ block.T
+            members = curvature.group[part] == np.arange(len(curvature.sums))[:, None]
+            curvature.sums += (members * np.sign(weight) * roots) @ block.T
+
+    def update(self, curvature: Curvature) -> None:
+        """Tell a `Curvature` of the directions that have come since it last saw the span."""
+        newest = self.products[len(curvature.gram) :]
+        if len(newest) == 1:
+            curvature.widen(newest, self.times(newest[0] * curvature.weights)[None])
+        elif len(newest):
+            self.ledger.product(newest.size * self.size, self.width)
+            curvature.widen(newest, newest * curvature.weights @ self.products.T)
+
+
+def sparse_times(M: Array, y: Vector, game: Game) -> Vector:
+    """M @ y, which skips y's zeros where that is quicker."""
+    if M.size > _SMALL and 12 * (used := int(np.count_nonzero(y))) <= y.size:
+        game.ledger.product(len(M) * used, used)
+        return loops.times_sparse(M, np.flatnonzero(y), y)
+    return game.ledger.apply(M, y)

@@ -1,0 +1,141 @@
+"""The best points whose real products are in hand, and the bounds that they prove."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Vector
+from ..game.bounds import Conceded, claimed, conceded, noise_in
+from ..game.error import ProductError
+from ..game.problem import Problem
+from ..rounding import Error, sum_above
+
+
+class Bound(NamedTuple):
+    point: Vector
+    value: float
+    product: Vector | None
+    """The oracle's answer for this point; None while the value is only a claim."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """One plane's point and product. Amounts are what it concedes, so less is better."""
+
+    point: Vector
+    product: Vector
+    nominal: float
+    """The amount if there were no rounding."""
+    proved: Conceded | None = None
+    is_precise: bool = False
+
+    @property
+    def amount(self) -> float:
+        return self.nominal if self.proved is None else self.proved.amount
+
+
+class Side:
+    """One player's best evidence, plane by plane."""
+
+    def __init__(self, problem: Problem, error: ProductError, adjoint: bool, start: Vector) -> None:
+        self._problem, self._error, self.adjoint = problem, error, adjoint
+        self._sign, self._start = -1.0 if adjoint else 1.0, start
+        point, product = (np.zeros(n) for n in problem.oracle.shape[:: 1 if adjoint else -1])
+        self._origin = [Evidence(point, product, math.inf)] * problem.planes
+        own = problem.y_cost if adjoint else problem.x_cost
+        if problem.is_on_unit_ball and not adjoint:
+            self._origin = [Evidence(point, product, 0.0, Conceded(0.0))]
+        elif not own.is_mixture and own.value(0 * start) < math.inf:
+            self._origin = self.evidence(0 * start, np.tile(product, problem.planes))
+        self.retreat_to_origin()
+
+    def retreat_to_origin(self) -> None:
+        self.hold(self._origin)
+
+    def hold(self, planes: list[Evidence]) -> None:
+        self.planes, self._bound = planes, None
+        self.nominal = self._sign * sum(plane.nominal for plane in planes)
+
+    @property
+    def is_at_origin(self) -> bool:
+        return not any(plane.point.any() for plane in self.planes)
+
+    @property
+    def is_widened(self) -> bool:
+        return all(plane.proved is not None for plane in self.planes)
+
+    def evidence(self, point: Vector, product: Vector) -> list[Evidence]:
+        parts = (z.reshape(self._problem.planes, -1) for z in (point, product))
+        amounts = claimed(self._problem, self.adjoint, point, product)
+        return [Evidence(*plane) for plane in zip(*parts, amounts, strict=True)]
+
+    def offer(self, planes: list[Evidence]) -> None:
+        pairs = zip(planes, self.planes, strict=True)
+        self.hold([new if new.nominal < old.nominal else old for new, old in pairs])
+
+    def widen(self) -> None:
+        """Allow for all the error that the products may hold, as it is now known."""
+        planes = [self.widened(k, plane) for k, plane in enumerate(self.planes)]
+        for k, origin in enumerate(self._origin):
+            if origin.nominal < planes[k].amount:
+                planes[k] = min(planes[k], self.widened(k, origin), key=lambda one: one.amount)
+        self.hold(planes)
+
+    def widened(self, k: int, plane: Evidence) -> Evidence:
+        problem, error, adjoint = self._problem, self._error, self.adjoint
+        if plane.nominal == math.inf or (plane is self._origin[k] and plane.proved):
+            return replace(plane, proved=plane.proved or Conceded(math.inf))
+        if error.is_precise and not plane.is_precise and plane.point.any():
+            plane = self._recomputed(k, plane)
+        point, product = plane.point, plane.product
+        slip = (problem.plane_costs[k] if adjoint else problem.x_cost).slip(point)
+        each, length = noise_in(problem, adjoint, point) or Error()
+        proofs = (
+            conceded(problem, adjoint, k, point, product, total, is_proof=True)
+            for found in error.of(adjoint, point, product, slip, plane.is_precise)
+            for total in [Error(found.each + each, found.length + length)]
+        )
+        return replace(plane, proved=min(proofs))
+
+    def _recomputed(self, k: int, plane: Evidence) -> Evidence:
+        problem, point = self._problem, plane.point
+        if problem.is_on_unit_ball and not self.adjoint:  # first, so that it need not be scaled
+            point = (
+                point
+                * conceded(problem, False, k, point, plane.product, Error(), is_proof=True).factor
+            )
+        flips = 1.0 if problem.flips is None else problem.flips[k]
+        if self.adjoint:
+            product = self._error.product(True, flips * point)
+        else:
+            product = flips * self._error.product(False, point)
+        nominal = conceded(problem, self.adjoint, k, point, product, None).amount
+        return Evidence(point, product, nominal, None, True)
+
+    @property
+    def values(self) -> Vector:
+        """Each plane's bound."""
+        return self._sign * np.array([plane.amount for plane in self.planes]) + 0.0
+
+    @property
+    def intercepts(self) -> Vector:
+        """Those for which the upper bounds hold."""
+        return np.array([plane.proved.intercept if plane.proved else 0.0 for plane in self.planes])
+
+    @property
+    def bound(self) -> Bound:
+        if self._bound is None:
+            amounts = [plane.amount for plane in self.planes]
+            value = self._sign * (amounts[0] if len(amounts) == 1 else sum_above(amounts))
+            self._bound = Bound(self._start, value, None)
+            if math.isfinite(value):
+                self._bound = Bound(self._joined("point"), value, self._joined("product"))
+        return self._bound
+
+    def _joined(self, name: str) -> Vector:
+        parts = [getattr(plane, name) for plane in self.planes]
+        factors = [plane.proved.factor if plane.proved else 1.0 for plane in self.planes]
+        parts = [z if factor == 1 else factor * z for z, factor in zip(parts, factors, strict=True)]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)

@@ -1,0 +1,119 @@
+"""Checks a run's settings, opens what it needs, and hands it to the driver."""
+
+import math
+import os
+import time
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, closing
+from typing import Any
+
+import numpy as np
+
+from .. import _clock
+from .._types import Vector
+from .._validation import require_integer, require_positive
+from ..costs.check import check_written
+from ..game import Game
+from ..game.offset import without_offset
+from ..game.problem import Problem
+from ..game.state import RunState
+from ..game.tolerance import Tolerance
+from ..methods import Method, resolve_method
+from ..methods.protocol import adapted
+from ..oracles import MeteredOracle, as_oracle
+from ..oracles.audit import Audit
+from ..oracles.base import Oracle
+from ..oracles.conversion import as_numpy
+from .bar import progress_bar
+from .checkpoint import Checkpoint
+from .driver import Callback, Driver
+from .result import Result
+
+Pose = Callable[[MeteredOracle], Problem]
+"""Builds a problem around the meter that a run will use."""
+
+
+def require_playable(oracle: Oracle, pose: Pose, method: str | Method) -> None:
+    """Give the method its chance to refuse the problem, without running it."""
+    problem = pose(MeteredOracle(oracle))
+    state = RunState(problem, Tolerance(None, None), np.random.default_rng(0))
+    adapted(resolve_method(method)).check(Game.of(problem, state))
+
+
+def run(A: Any, pose: Pose, tolerance: Tolerance, **options: Any) -> Result:
+    return drive(A, pose, tolerance, **options)[0]
+
+
+def drive(
+    A: Any,
+    pose: Pose,
+    tolerance: Tolerance,
+    *,
+    method: str | Method = "auto",
+    row_norm: float | None = None,
+    seed: int = 0,
+    max_matvecs: int | None = None,
+    time_limit: float | None = None,
+    warm_start: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    callback: Callback | None = None,
+    progress: bool = False,
+    **unknown: Any,
+) -> tuple[Result, Driver]:
+    """Solve any problem. The driver has each plane's own bounds."""
+    started, deadline = time.perf_counter(), _clock.now()
+    if unknown:
+        raise TypeError(f"there is no option {next(iter(unknown))!r}; see help(matvec_games.solve)")
+    require_positive("time_limit", time_limit)
+    require_integer("seed", seed, 0)
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function of one argument, not {callback!r}")
+    settings, oracle = adapted(resolve_method(method)), as_oracle(A, row_norm=row_norm)
+    traits = oracle.traits
+    audit = None if traits.is_trusted else Audit(oracle)
+    meter = MeteredOracle(oracle, deadline=deadline + (time_limit or math.inf), audit=audit)
+    problem = without_offset(pose(meter))
+    require_integer("max_matvecs", max_matvecs, 2 * problem.planes)
+    meter.budget, meter.reserve = max_matvecs or math.inf, 2 * problem.planes
+    file = None if checkpoint is None else Checkpoint(checkpoint, oracle.shape, problem.planes)
+    if not (settings.reads_rows and (traits.has_rows or traits.has_entries)):
+        meter.journal = file
+    for cost, size in zip((problem.y_cost, problem.x_cost), problem.shape, strict=True):
+        check_written(cost, size)
+    x, y = starting_pair(warm_start, problem.shape)
+    game = Game.of(problem, RunState(problem, tolerance, np.random.default_rng(seed)))
+    settings.check(game)
+    with ExitStack() as stack:
+        if file:
+            stack.enter_context(closing(file)).open()
+        stack.enter_context(oracle.in_use())
+        show = stack.enter_context(progress_bar(progress, max_matvecs))
+        driver = Driver(
+            game, settings, started=started, checkpoint=file, callback=callback, show=show
+        )
+        return driver.run(x, y), driver
+
+
+def starting_pair(start: Any, shape: tuple[int, int]) -> tuple[Vector | None, Vector | None]:
+    if start is None:
+        return None, None
+    start = getattr(start, "result", start)
+    if isinstance(start, Result):
+        start = (start.x, start.y)
+    if not isinstance(start, tuple | list) or len(start) != 2:
+        raise TypeError("warm_start must be a result or a pair (x, y); use None for a missing half")
+    x, y = map(as_numpy, start)
+    return _starting_point("x", x, shape[1]), _starting_point("y", y, shape[0])
+
+
+def _starting_point(name: str, point: Iterable[float] | None, length: int) -> Vector | None:
+    if point is None:
+        return None
+    if np.iscomplexobj(np.asarray(point)):
+        raise TypeError(f"warm_start's {name} is complex; it must be real")
+    vector = np.array(point, dtype=np.float64)
+    if vector.size != length:
+        raise ValueError(f"warm_start's {name} has shape {vector.shape}; it must be ({length},)")
+    if not np.isfinite(vector).all():
+        raise ValueError(f"warm_start's {name} has NaN or infinity")
+    return vector.reshape(-1)
