@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import (
+    check_array,
     check_is_fitted,
     check_random_state,
     column_or_1d,
@@ -16,6 +17,7 @@ from sklearn.utils.validation import (
 )
 
 from .._types import Array, Vector
+from .._validation import require_choice
 from ..oracles import as_oracle
 from ..oracles.conversion import as_numpy
 from ..run.result import Status
@@ -29,7 +31,8 @@ from .kernel_settings import (
     scale_advice,
 )
 from .labels import require_no_missing
-from .pairwise import Pairwise
+from .objects import are_objects, by_position, numbered, taken
+from .samples import as_samples, require_finite, require_finite_scores
 from .scoring import is_operator, linear_scores, winners
 from .voting import Expansion
 
@@ -49,6 +52,8 @@ class MarginEstimator(ClassifierMixin, BaseEstimator):
     coef0: float = 0.0
     cache_size: float = USUAL_CACHE_SIZE
     progress: bool = False
+    decision_function_shape: str = "ovr"
+    _has_objects: bool = False
 
     rtol: float | None
     method: Any
@@ -68,30 +73,37 @@ class MarginEstimator(ClassifierMixin, BaseEstimator):
             if X.traits.is_gram and self.kernel != "precomputed":
                 raise TypeError('X is a GramOracle, which needs kernel="precomputed"')
             return validate_data(self, X, reset=reset, skip_check_array=True)
-        converted = as_numpy(X)
-        if converted is not X and hasattr(X, "columns"):  # a sparse frame keeps its names
+        is_frame = hasattr(X, "columns")
+        if is_frame:  # its names are lost below
             validate_data(self, X, reset=reset, skip_check_array=True)
-            return converted
+        X = check_array(as_samples(X), ("csr", "csc"), ensure_all_finite=False, estimator=self)
         # A linear fit finds NaN while it takes the rows' norms, which saves a pass.
-        finite = not reset or self.kernel != "linear"
-        return validate_data(
-            self, converted, accept_sparse=("csr", "csc"), ensure_all_finite=finite, reset=reset
-        )
+        if not reset or self.kernel != "linear":
+            require_finite(X)
+        return X if is_frame else validate_data(self, X, reset=reset, skip_check_array=True)
+
+    def _is_by_pair(self) -> bool:
+        require_choice("decision_function_shape", self.decision_function_shape, ("ovr", "ovo"))
+        return self.decision_function_shape == "ovo"
 
     def _training_data(self, X: Any, y: Any) -> tuple[Any, Array, Array]:
         """The samples, the classes, and each sample's class as a number from 0."""
         require_kernel_settings(self.kernel, self.gamma, self.degree, self.coef0, self.cache_size)
+        self._is_by_pair()
         if y is None:
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None"
             )
         y = y if hasattr(y, "columns") else as_numpy(y)
         require_no_missing(y)
-        X, y = self._samples(X, reset=True), column_or_1d(y, warn=True)
-        if len(y) != X.shape[0]:
-            raise ValueError(
-                f"X and y have inconsistent numbers of samples: {X.shape[0]} and {len(y)}"
-            )
+        self._has_objects = callable(self.kernel) and are_objects(X)
+        if self._has_objects:
+            self._forget("n_features_in_", "feature_names_in_")
+        else:
+            X = self._samples(X, reset=True)
+        n, y = len(numbered(X)) if self._has_objects else X.shape[0], column_or_1d(y, warn=True)
+        if len(y) != n:
+            raise ValueError(f"X and y have inconsistent numbers of samples: {n} and {len(y)}")
         check_classification_targets(y)
         classes, codes = np.unique(y, return_inverse=True)
         if classes.size < 2:
@@ -104,14 +116,20 @@ class MarginEstimator(ClassifierMixin, BaseEstimator):
         names = ("rtol", "method", "max_matvecs", "time_limit", "progress")
         return {name: getattr(self, name) for name in names} | {"seed": seed}
 
-    def _oracles(self, X: Any, weights: Vector | None) -> tuple[Any, OracleFor]:
+    def _kernel_for(self, X: Any, weights: Vector | None) -> Any:
         if self.kernel == "precomputed":
-            return None, precomputed_oracles(X, self.cache_size)
-        kernel = kernel_for(X, weights, self.kernel, self.gamma, self.degree, self.coef0)
-        return kernel, kernel_oracles(kernel, X, self.cache_size)
+            return None
+        return kernel_for(X, weights, self.kernel, self.gamma, self.degree, self.coef0)
+
+    def _oracles(self, kernel: Any, X: Any) -> OracleFor:
+        if kernel is None:
+            return precomputed_oracles(X, self.cache_size)
+        if self._has_objects:
+            kernel, X = by_position(kernel.kind, X, X), numbered(X)
+        return kernel_oracles(kernel, X, self.cache_size)
 
     def _keep_planes(self, classes: Array, coef: Array, intercept: Vector, support: Array) -> None:
-        self._forget_model()
+        self._forget(*_OF_ONE_KIND)
         self.classes_, self.coef_, self.intercept_, self.support_ = (
             classes,
             coef,
@@ -119,16 +137,18 @@ class MarginEstimator(ClassifierMixin, BaseEstimator):
             support,
         )
 
-    def _keep_pairs(self, classes: Array, pairs: Pairwise[Any], kernel: Any, X: Any) -> None:
-        self._forget_model()
-        self.classes_, self.support_, self._kernel = classes, pairs.support, kernel
-        self.dual_coef_, self.n_support_ = pairs.expansion.dual_coef, pairs.expansion.n_support
-        self.intercept_ = pairs.expansion.intercept
+    def _keep_pairs(
+        self, classes: Array, expansion: Expansion, support: Array, kernel: Any, X: Any
+    ) -> None:
+        self._forget(*_OF_ONE_KIND)
+        self.classes_, self.support_, self._kernel = classes, support, kernel
+        self.dual_coef_, self.n_support_ = expansion.dual_coef, expansion.n_support
+        self.intercept_ = expansion.intercept
         rows = X.tocsr() if hasattr(X, "tocsr") else X
-        self.support_vectors_ = np.empty((0, 0)) if kernel is None else rows[pairs.support]
+        self.support_vectors_ = np.empty((0, 0)) if kernel is None else taken(rows, support)
 
-    def _forget_model(self) -> None:
-        for name in _OF_ONE_KIND:
+    def _forget(self, *names: str) -> None:
+        for name in names:
             if name in vars(self):
                 delattr(self, name)
 
@@ -143,22 +163,40 @@ class MarginEstimator(ClassifierMixin, BaseEstimator):
             )
 
     def decision_function(self, X: Any) -> Array:
-        """Each sample's score, which is positive for `classes_[1]`; or a score for each class."""
-        check_is_fitted(self, "classes_")
-        X = self._samples(X, reset=False)
-        if hasattr(self, "coef_"):
-            scores = linear_scores(X, self.coef_, self.intercept_)
-        else:
-            expansion = Expansion(self.dual_coef_, self.n_support_, self.intercept_)
-            if self._kernel is None:
-                scores = expansion.precomputed_scores(X, self.support_)
-            elif is_operator(X):
-                raise TypeError("a kernel needs the samples themselves, not an operator")
-            else:
-                scores = expansion.scores(self._kernel, self.support_vectors_, X)
+        """Each sample's score, which is positive for `classes_[1]`.
+
+        With more classes there is a score for each, or for each pair if the shape is "ovo".
+        """
+        scores = self._scores(X, self._is_by_pair())
         return scores[:, 0] if scores.shape[1] == 1 else scores
 
     def predict(self, X: Any) -> Array:
         """Each sample's class."""
-        scores = self.decision_function(X)
-        return np.asarray(self.classes_[winners(scores.reshape(len(scores), -1))])
+        chosen = winners(self._scores(X, by_pair=False))
+        return np.asarray(self.classes_[chosen])
+
+    def _scores(self, X: Any, by_pair: bool) -> Array:
+        check_is_fitted(self, "classes_")
+        X = X if self._has_objects else self._samples(X, reset=False)
+        with np.errstate(over="ignore", invalid="ignore"):
+            if hasattr(self, "coef_"):
+                scores = linear_scores(X, self.coef_, self.intercept_)
+                if by_pair and self.classes_.size > 2:
+                    first, second = np.triu_indices(self.classes_.size, 1)
+                    scores = scores[:, first] - scores[:, second]
+            else:
+                scores = self._kernel_scores(X, by_pair)
+        require_finite_scores(scores)
+        return scores
+
+    def _kernel_scores(self, X: Any, by_pair: bool) -> Array:
+        expansion = Expansion(self.dual_coef_, self.n_support_, self.intercept_)
+        kernel, vectors = self._kernel, self.support_vectors_
+        if kernel is None:
+            return expansion.precomputed_scores(X, self.support_, by_pair)
+        if is_operator(X):
+            raise TypeError("a kernel needs the samples themselves, not an operator")
+        if self._has_objects:
+            kernel, X = by_position(kernel.kind, X, vectors), numbered(X)
+            vectors = np.arange(len(vectors))[:, None]
+        return expansion.scores(kernel, vectors, X, by_pair)

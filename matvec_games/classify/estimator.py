@@ -36,6 +36,7 @@ class MaxMarginClassifier(MarginEstimator):
         coef0: The constant of "poly".
         cache_size: Megabytes for the kernel's entries.
         progress: Show a bar on standard error.
+        decision_function_shape: "ovr" for a score for each class, or "ovo" for one for each pair.
 
     Attributes:
         coef_: The planes, scaled so that the decision function is +1 and -1 on the margin's edges.
@@ -69,6 +70,7 @@ class MaxMarginClassifier(MarginEstimator):
         coef0: float = 0.0,
         cache_size: float = USUAL_CACHE_SIZE,
         progress: bool = False,
+        decision_function_shape: str = "ovr",
     ) -> None:
         self.nu = nu
         self.fit_intercept = fit_intercept
@@ -84,6 +86,7 @@ class MaxMarginClassifier(MarginEstimator):
         self.coef0 = coef0
         self.cache_size = cache_size
         self.progress = progress
+        self.decision_function_shape = decision_function_shape
 
     def fit(self, X: Any, y: Any) -> Self:
         """Fit the samples in X's rows to the labels y."""
@@ -103,9 +106,9 @@ class MaxMarginClassifier(MarginEstimator):
                 classes, coef, intercept, np.unique(np.concatenate([fit.support for fit in fits]))
             )
         else:
-            kernel, oracle_for = self._oracles(X, None)
-            pairs = largest_margins(oracle_for, codes, classes.size, **options)
-            self._keep_pairs(classes, pairs, kernel, X)
+            kernel = self._kernel_for(X, None)
+            pairs = largest_margins(self._oracles(kernel, X), codes, classes.size, **options)
+            self._keep_pairs(classes, pairs.expansion, pairs.support, kernel, X)
             fits, largest = pairs.fits, pairs.largest
         self.margin_ = one_or_all([fit.margin for fit in fits])
         self.margin_bound_ = one_or_all([fit.margin_bound for fit in fits])

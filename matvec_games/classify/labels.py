@@ -10,7 +10,7 @@ from .._types import Array, Vector
 from ..oracles.conversion import as_numpy
 
 
-def _is_missing(value: Any) -> bool:
+def is_missing(value: Any) -> bool:
     if isinstance(value, str):
         return False
     try:
@@ -29,7 +29,7 @@ def require_no_missing(labels: Any) -> None:
     else:  # numpy turns a NaN among strings into "nan", so look at what was given
         given = labels if isinstance(labels, list | tuple) else values
         may_hide = values.dtype.kind in "OT" or (values.dtype.kind == "U" and given is labels)
-        missing = may_hide and any(map(_is_missing, given))
+        missing = may_hide and any(map(is_missing, given))
     if missing or np.ma.is_masked(labels):
         raise ValueError("labels has NaN, infinite or missing values; drop those rows")
 
@@ -77,7 +77,16 @@ def checked_weights(sample_weight: Any, n: int) -> Vector:
 
 
 def with_class_weights(weights: Vector, class_weight: Any, classes: Array, codes: Array) -> Vector:
-    """Each row's weight times its class's. "balanced" gives every class the same total."""
+    """Each row's weight times its class's, where every class must have some."""
+    factors = class_factors(weights, class_weight, classes, codes)
+    if not factors.all():
+        name = classes.tolist()[factors.argmin()]
+        raise ValueError(f"class {name!r} has no weight; give it some, or drop its rows")
+    return np.asarray(weights * factors[codes])
+
+
+def class_factors(weights: Vector, class_weight: Any, classes: Array, codes: Array) -> Vector:
+    """Each class's weight, or 0 if its rows have none. "balanced" makes the other totals equal."""
     names, totals = classes.tolist(), np.bincount(codes, weights, len(classes))
     factors = np.ones(len(names))
     if isinstance(class_weight, Mapping):
@@ -91,12 +100,9 @@ def with_class_weights(weights: Vector, class_weight: Any, classes: Array, codes
         if not (np.isfinite(factors).all() and factors.min() >= 0):
             raise ValueError("class_weight's values must be finite and not negative")
     elif isinstance(class_weight, str) and class_weight == "balanced":
-        factors = totals.mean() / np.where(totals > 0, totals, 1)
+        factors = totals[totals > 0].mean() / np.where(totals > 0, totals, 1)
     elif class_weight is not None:
         raise ValueError(f"class_weight must be a mapping or 'balanced', not {class_weight!r}")
-    if not (totals * factors).all():
-        raise ValueError(
-            f"class {names[int((totals * factors).argmin())]!r} has no weight; "
-            "give it some, or drop its rows"
-        )
-    return np.asarray(weights * factors[codes])
+    if not (totals * factors).any():
+        raise ValueError("class_weight leaves every class with no weight")
+    return np.where(totals * factors > 0, factors, 0.0)

@@ -1,5 +1,7 @@
 """The scikit-learn estimator for a soft margin."""
 
+import math
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -8,12 +10,14 @@ from .._types import Array, Vector
 from ..ledger import Counts
 from ..methods import Method
 from ..oracles import as_oracle
+from ..run.result import Status
 from .base import MarginEstimator, one_or_all
 from .fitting import first_unsolved
 from .kernel_settings import USUAL_CACHE_SIZE
-from .labels import against_the_rest, checked_weights, with_class_weights
+from .labels import against_the_rest, checked_weights, class_factors
 from .pairwise import soft_margins
-from .soft_margin import fit_planes, require_soft_settings
+from .soft_margin import FittedPlanes, fit_planes, require_soft_settings
+from .voting import Expansion
 
 
 class SoftMarginClassifier(MarginEstimator):
@@ -30,7 +34,7 @@ class SoftMarginClassifier(MarginEstimator):
         fit_intercept: Fit an exact, unpenalised intercept.
         rtol: The relative gap allowed in each objective. None is 1e-4.
         kernel: "linear", "rbf", "poly", "precomputed", or a function that takes two matrices of
-            samples and returns the matrix of their kernel values.
+            samples, or two lists of strings or other objects, and returns their kernel values.
         gamma: The kernel's factor: a number, "scale" or "auto", as in `SVC`.
         degree: The power of "poly".
         coef0: The constant of "poly".
@@ -41,6 +45,7 @@ class SoftMarginClassifier(MarginEstimator):
         time_limit: The most seconds; with a kernel, for each pair of classes.
         progress: Show a bar on standard error.
         random_state: A seed or a `RandomState`. None is the seed 0, so that fits repeat.
+        decision_function_shape: "ovr" for a score for each class, or "ovo" for one for each pair.
 
     Attributes:
         coef_: One plane for two classes, and else one for each class. Only without a kernel.
@@ -75,6 +80,7 @@ class SoftMarginClassifier(MarginEstimator):
         time_limit: float | None = None,
         progress: bool = False,
         random_state: Any = None,
+        decision_function_shape: str = "ovr",
     ) -> None:
         self.C = C
         self.loss = loss
@@ -92,51 +98,84 @@ class SoftMarginClassifier(MarginEstimator):
         self.time_limit = time_limit
         self.progress = progress
         self.random_state = random_state
+        self.decision_function_shape = decision_function_shape
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the samples in X's rows to the labels y.
 
-        A `sample_weight` of k counts as k copies of the row, and 0 drops it.
+        A `sample_weight` of k counts as k copies of the row, and 0 drops it. A class that is left
+        without weight stays in `classes_`, but is never predicted.
         """
+        if isinstance(self.C, Real) and math.inf == self.C:
+            raise ValueError("C must be finite; for the hard margin, use MaxMarginClassifier")
         require_soft_settings(self.C, self.loss)
         X, classes, codes = self._training_data(X, y)
         given = checked_weights(sample_weight, codes.size)
-        weights = with_class_weights(given, self.class_weight, classes, codes)
+        factors = class_factors(given, self.class_weight, classes, codes)
+        has_weight = factors > 0
         options: dict[str, Any] = self._solve_options() | {
             "C": self.C,
             "loss": self.loss,
             "fit_intercept": self.fit_intercept,
+            "weights": given * factors[codes],
         }
         if self.kernel == "linear":
-            signs = against_the_rest(codes, classes.size)
-            start = self._linear_start(signs, X.shape[1])
-            planes = fit_planes(as_oracle(X), signs, weights=weights, warm_start=start, **options)
-            self._keep_planes(
-                classes,
-                planes.coef,
-                planes.intercept,
-                np.flatnonzero(planes.is_support.any(axis=0)),
-            )
-            fits, largest = [planes], 0.0
+            fits, largest = self._fit_planes(X, classes, codes, has_weight, options), 0.0
         else:
-            kernel, oracle_for = self._oracles(X, given)
-            pairs = soft_margins(
-                oracle_for, codes, classes.size, weights, self._dual_starts(), **options
-            )
-            self._keep_pairs(classes, pairs, kernel, X)
-            fits, largest = pairs.fits, pairs.largest
+            fits, largest = self._fit_pairs(X, classes, codes, has_weight, given, options)
+        objectives = np.zeros((2, self.intercept_.size))
+        if fits:
+            is_solved = has_weight
+            if self.kernel != "linear" or classes.size == 2:
+                first, second = np.triu_indices(classes.size, 1)
+                is_solved = has_weight[first] & has_weight[second]
+            objectives[:, is_solved] = np.hstack([(f.objective, f.objective_bound) for f in fits])
+        self.objective_, self.objective_bound_ = map(one_or_all, objectives.tolist())
         results = [fit.result for fit in fits]
         self._duals = (self.C, [result.y for result in results] if self.warm_start else [])
-        self.objective_ = one_or_all(np.concatenate([fit.objective for fit in fits]).tolist())
-        self.objective_bound_ = one_or_all(
-            np.concatenate([fit.objective_bound for fit in fits]).tolist()
-        )
         self.counts_ = sum((result.counts for result in results), Counts())
-        self.n_iter_ = max(len(result.history) for result in results)
-        worst = first_unsolved(results)
-        self.status_ = worst.status
-        self._warn_if_unsolved(worst.status, worst.message, largest)
+        self.n_iter_ = max((len(result.history) for result in results), default=0)
+        self.status_ = Status.solved
+        if results:
+            worst = first_unsolved(results)
+            self.status_ = worst.status
+            self._warn_if_unsolved(worst.status, worst.message, largest)
         return self
+
+    def _fit_planes(
+        self, X: Any, classes: Array, codes: Array, has_weight: Array, options: dict[str, Any]
+    ) -> list[FittedPlanes]:
+        samples, signs = as_oracle(X), against_the_rest(codes, classes.size)
+        coef, intercept = np.zeros((len(signs), X.shape[1])), np.zeros(len(signs))
+        if has_weight.sum() == 1:  # that class always wins, so there is nothing to solve
+            intercept = signs[:, has_weight[codes].argmax()].copy()
+            self._keep_planes(classes, coef, intercept, np.zeros(0, int))
+            return []
+        kept = has_weight[-len(signs) :]
+        start = self._linear_start(kept, *X.shape)
+        planes = fit_planes(
+            samples, signs if kept.all() else signs[kept], warm_start=start, **options
+        )
+        coef[kept], intercept[kept] = planes.coef, planes.intercept
+        # A score below the others' mean never wins, and unlike -inf an ensemble can average it.
+        coef[~kept], intercept[~kept] = planes.coef.mean(axis=0), planes.intercept.mean() - 1
+        self._keep_planes(classes, coef, intercept, np.flatnonzero(planes.is_support.any(axis=0)))
+        return [planes]
+
+    def _fit_pairs(
+        self, X: Any, classes: Array, codes: Array, has_weight: Array, given: Vector,
+        options: dict[str, Any],
+    ) -> tuple[list[FittedPlanes], float]:  # fmt: skip
+        """The fits, and the kernel's largest value."""
+        kernel, count = self._kernel_for(X, given), int(has_weight.sum())
+        if count == 1:
+            alone = Expansion(np.zeros((0, 0)), np.zeros(1, int), np.zeros(0))
+            self._keep_pairs(classes, alone.among(has_weight), np.zeros(0, int), kernel, X)
+            return [], 0.0
+        oracle_for, codes = self._oracles(kernel, X), (np.cumsum(has_weight) - 1)[codes]
+        pairs = soft_margins(oracle_for, codes, count, starts=self._dual_starts(), **options)
+        self._keep_pairs(classes, pairs.expansion.among(has_weight), pairs.support, kernel, X)
+        return pairs.fits, pairs.largest
 
     def _dual_starts(self) -> list[Vector]:
         """The last fit's y, shrunk with C so that it stays within its bounds."""
@@ -144,12 +183,8 @@ class SoftMarginClassifier(MarginEstimator):
             return []
         return [y * min(1.0, self.C / self._duals[0]) for y in self._duals[1]]
 
-    def _linear_start(self, signs: Array, features: int) -> tuple[Vector, Vector | None] | None:
-        if not (self.warm_start and hasattr(self, "coef_")) or self.coef_.shape != (
-            len(signs),
-            features,
-        ):
+    def _linear_start(self, kept: Array, n: int, d: int) -> tuple[Vector, Vector | None] | None:
+        if not (self.warm_start and hasattr(self, "coef_")) or self.coef_.shape != (kept.size, d):
             return None
-        return self.coef_.ravel(), next(
-            (y for y in self._dual_starts() if y.size == signs.size), None
-        )
+        duals = (y for y in self._dual_starts() if y.size == kept.sum() * n)
+        return self.coef_[kept].ravel(), next(duals, None)

@@ -47,6 +47,23 @@ class Expansion:
             table[:, support], np.bincount(codes[support], minlength=classes), intercept
         ), support
 
+    def among(self, is_fitted: Array) -> "Expansion":
+        """Laid out for more classes, where each that was not fitted loses to each that was."""
+        if is_fitted.all():
+            return self
+        fitted, classes = np.flatnonzero(is_fitted), is_fitted.size
+        sign = -1 if fitted.size == 2 else 1  # of two classes, the second is positive
+        own = np.repeat(np.arange(fitted.size), self.n_support)
+        slots = np.arange(fitted.size - 1)[:, None]
+        other = fitted[slots + (slots >= own)]
+        dual_coef, n_support = np.zeros((classes - 1, own.size)), np.zeros(classes, int)
+        dual_coef[other - (other > fitted[own]), np.arange(own.size)] = sign * self.dual_coef
+        n_support[fitted] = self.n_support
+        first, second = is_fitted[np.array(np.triu_indices(classes, 1))]
+        intercept = 1.0 * second - first if classes == 2 else 1.0 * first - second
+        intercept[first & second] = sign * self.intercept
+        return Expansion(dual_coef, n_support, intercept)
+
     def _by_pairs(self) -> Matrix:
         """A column for each pair, and a row for each support vector."""
         classes = self.n_support.size
@@ -60,7 +77,8 @@ class Expansion:
         )
         return table.toarray() if self.intercept.size <= _FEW_PAIRS else table
 
-    def scores(self, kernel: Kernel, vectors: Matrix, X: Matrix) -> Array:
+    def scores(self, kernel: Kernel, vectors: Matrix, X: Matrix, by_pair: bool = False) -> Array:
+        """A column for each class, or for each pair of them."""
         table, origin = self._by_pairs(), kernel.origin(vectors)
         X, step = X.tocsr() if sp.issparse(X) else X, max(1, _PIECE // self.intercept.size)
         pieces = (
@@ -68,23 +86,23 @@ class Expansion:
             for start in range(0, X.shape[0], step)
         )
         scores = np.vstack(
-            [self._vote(kernel.times(piece, vectors, table, origin)) for piece in pieces]
+            [self._vote(kernel.times(piece, vectors, table, origin), by_pair) for piece in pieces]
         )
         if not np.isfinite(scores).all():
             raise ValueError(OVERFLOW)
         return scores
 
-    def precomputed_scores(self, K: Any, support: Array) -> Array:
+    def precomputed_scores(self, K: Any, support: Array, by_pair: bool = False) -> Array:
         """K has a column for each training sample."""
         table, coef = self._by_pairs(), np.zeros((self.intercept.size, K.shape[1]))
         coef[:, support] = (table.toarray() if sp.issparse(table) else table).T
         K = K if is_operator(K) or sp.issparse(K) else np.asarray(K)
-        return self._vote(linear_scores(K, coef, np.zeros(len(coef))))
+        return self._vote(linear_scores(K, coef, np.zeros(len(coef))), by_pair)
 
-    def _vote(self, scores: Array) -> Array:
+    def _vote(self, scores: Array, by_pair: bool) -> Array:
         """Each class's wins, plus less than a third of a win for how clear they were."""
         scores, classes = scores + self.intercept, self.n_support.size
-        if classes == 2:
+        if classes == 2 or by_pair:
             return scores
         votes, clarity = np.zeros((2, len(scores), classes))
         for column, (first, second) in zip(scores.T, combinations(range(classes), 2), strict=True):
