@@ -4,6 +4,7 @@ import argparse
 import sys
 from typing import Any
 
+from ..io.delimiter import DELIMITERS, delimiter_named
 from ..io.reading import FORMATS, read_dataset
 from ..io.request import Dataset, Request
 from ..methods import METHODS
@@ -26,6 +27,7 @@ def add_file_flags(parser: argparse.ArgumentParser, *, labels: bool) -> None:
     add("--format", choices=FORMATS, help="for text files (default: told from the content)")
     add("--encoding", metavar="NAME", help="if not UTF-8, UTF-16 or Windows-1252; such as cp1251")
     add("--header", action=argparse.BooleanOptionalAction, help="whether a table has a header")
+    add("--delimiter", metavar="NAME", help=f"between a table's cells: {', '.join(DELIMITERS)}")
     add("--decimal", choices=(".", ","), metavar="MARK", help="a table's decimal mark: . or ,")
     add("--transpose", action="store_true", help="the file's columns are the rows (the samples)")
     add("--index-base", type=int, choices=(0, 1), help="the first index in an svmlight file")
@@ -64,6 +66,7 @@ def request_from(arguments: argparse.Namespace, **wanted: Any) -> Request:
     flags = ("format", "encoding", "header", "decimal", "transpose", "index_base", "label_column")
     given = {name: getattr(arguments, name, None) for name in flags}
     wanted |= {name: value for name, value in given.items() if value is not None}
+    wanted["delimiter"] = delimiter_named(arguments.delimiter)
     return Request(arguments.file, ignore_columns=tuple(arguments.ignore_columns), **wanted)
 
 

@@ -15,7 +15,7 @@ from ..io.labels import classes_of
 from .arguments import add_command, add_file_flags, add_solver_flags, load, solver_options
 from .fit_report import print_text, report_of
 from .output import Exit, print_json, require_writable, tell
-from .training import train
+from .training import train, with_weights
 
 _EXAMPLES = """\
   matvec-games fit train.csv --model model.npz
@@ -61,6 +61,8 @@ def _gamma(text: str) -> float | str:
 def _settle_flags(arguments: argparse.Namespace) -> None:
     """Refuse flags that would be ignored, and fill in the defaults."""
     is_soft, kernel = arguments.C is not None, arguments.kernel
+    if np.inf == arguments.C:
+        raise ValueError("-C must be finite; leave it out for MaxMarginClassifier's hard margin")
     rules = {
         "loss": (is_soft, "needs -C"),
         "class_weight": (is_soft, "needs -C"),
@@ -86,9 +88,10 @@ def run(arguments: argparse.Namespace) -> Exit:
     require_writable([arguments.model], [arguments.file, arguments.labels, arguments.checkpoint])
     dataset = load(arguments, labelled=True)
     classes, codes = classes_of(arguments.labels or arguments.file, dataset.labels or [])
+    dataset, classes, codes, weights = with_weights(arguments, dataset, classes, codes)
     with _interrupts_as_flag() as interrupted:
         options = solver_options(arguments) | {"callback": lambda _: interrupted.is_set()}
-        trained = train(arguments, dataset, classes, codes, options)
+        trained = train(arguments, dataset, classes, codes, weights, options)
     report = report_of(arguments, dataset, classes, trained)
     if Exit.of(report["status"]) != Exit.SOLVED:
         reason = (

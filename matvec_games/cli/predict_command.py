@@ -1,13 +1,13 @@
 """`matvec-games predict`."""
 
 import argparse
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._types import Matrix
 from ..io import Dataset, FileError, Model
-from ..io.labels import label_key
+from ..io.labels import is_unknown, label_key
 from ..io.model import matching_order
 from .arguments import add_command, add_file_flags, load
 from .output import Exit, tell
@@ -45,29 +45,35 @@ def run(arguments: argparse.Namespace) -> Exit:
     print("\n".join(lines))
     if dataset.labels:
         code = {label_key(label): number for number, label in enumerate(model.classes.tolist())}
-        known = {label: code.get(label_key(label), -1) for label in set(dataset.labels)}
+        known = {
+            label: code.get(label_key(label), -1)
+            for label in set(dataset.labels)
+            if not is_unknown(label)
+        }
         if max(known.values()) < 0:
             tell("no value in the label column is a class of the model, so there is no accuracy")
             return Exit.SOLVED
-        right = int(np.sum(codes == [known[label] for label in dataset.labels]))
-        tell(f"accuracy {right / codes.size:.4f} ({right} of {codes.size})")
+        truth = np.array([known.get(label, np.nan) for label in dataset.labels])
+        right, labelled = int(np.sum(codes == truth)), int(np.isfinite(truth).sum())
+        tell(f"accuracy {right / labelled:.4f} ({right} of {labelled})")
         if unseen := sorted(label for label, number in known.items() if number < 0):
             tell(f"the model has no class {', '.join(unseen[:5])}; those rows count as wrong")
     return Exit.SOLVED
 
 
-def _aligned(path: str, dataset: Dataset, model: Model) -> Matrix:
+def _aligned(path: str, dataset: Dataset, model: Model) -> Dataset:
     """The samples with the model's columns, in the model's order."""
     X, width, names = dataset.X, model.n_features, model.feature_names.tolist()
     if dataset.index_base is not None:
         if X.shape[1] > width:
-            tell(f"features beyond the model's {width} have weight 0")
-        X.resize(X.shape[0], width)
+            effect = "count only in the distances" if model.kernel == "rbf" else "have weight 0"
+            tell(f"features beyond the model's {width} {effect}")
+        return dataset
     if X.shape[1] != width:
         raise FileError(path, f"has {X.shape[1]} features, but the model needs {width}")
     given = dataset.feature_names
     if not (names and given) or names == given:
-        return X
+        return dataset
     order = matching_order(names, given) or list(range(width))
     if guesses := [
         f"{given[i]!r} for {name!r}"
@@ -76,4 +82,4 @@ def _aligned(path: str, dataset: Dataset, model: Model) -> Matrix:
     ]:
         taken = ", ".join(guesses[:5])
         tell(f"the header's names differ from the training file's; in order, it takes {taken}")
-    return X[:, order]
+    return replace(dataset, X=X[:, order], feature_names=names)

@@ -85,7 +85,7 @@ def _source(arguments: argparse.Namespace) -> tuple[Any, Names]:
         return _import(arguments.operator), Names()
     if arguments.zero_sum:
         return read_payoffs(request_from(arguments))
-    dataset = load(arguments)
+    dataset = load(arguments, fractions=True)
     if dataset.labels:
         tell("the file's labels are ignored; `fit` separates labelled data")
     return dataset.X, Names()

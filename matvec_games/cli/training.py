@@ -1,7 +1,7 @@
 """From `fit`'s flags and data to a model."""
 
 import argparse
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from .._types import Array, Matrix, Vector
 from ..classify.columns import standardisation, standardised
 from ..classify.fitting import BinaryFit, first_unsolved, fit_one_against_rest
 from ..classify.kernel_settings import kernel_for, kernel_oracles, scale_advice
-from ..classify.labels import against_the_rest, with_class_weights
+from ..classify.labels import against_the_rest, class_factors
 from ..classify.pairwise import Pairwise, largest_margins, soft_margins
 from ..classify.soft_margin import FittedPlanes, fit_planes
 from ..io import Dataset, Model
@@ -30,11 +30,26 @@ class Trained:
     advice: str
 
 
+def with_weights(
+    flags: argparse.Namespace, dataset: Dataset, classes: list[str], codes: Array
+) -> tuple[Dataset, list[str], Array, Vector]:
+    """The data without its classes of weight 0, and each row's weight."""
+    by_class = _class_weight(flags.class_weight, classes)
+    factors = class_factors(np.ones(codes.size), by_class, np.array(classes), codes)
+    kept, rows = np.flatnonzero(factors), np.flatnonzero(factors[codes])
+    if kept.size < 2:
+        raise ValueError("--class-weight must leave some weight to at least two classes")
+    if rows.size < codes.size:
+        dataset, codes = replace(dataset, X=dataset.X[rows], labels=None), codes[rows]
+    return dataset, [classes[i] for i in kept], np.searchsorted(kept, codes), factors[codes]
+
+
 def train(
     flags: argparse.Namespace,
     dataset: Dataset,
     classes: list[str],
     codes: Array,
+    weights: Vector,
     options: dict[str, Any],
 ) -> Trained:
     X, has_intercept = dataset.X, not flags.no_intercept
@@ -46,8 +61,6 @@ def train(
     if flags.C is None:
         options |= {"nu": flags.nu, "rho": flags.rho}
     else:
-        by_class = _class_weight(flags.class_weight, classes)
-        weights = with_class_weights(np.ones(codes.size), by_class, np.array(classes), codes)
         options |= {"C": flags.C, "loss": flags.loss, "weights": weights}
     if flags.kernel == "linear":
         fits, fields = _linear(flags, X, codes, len(classes), options, offset, scale)

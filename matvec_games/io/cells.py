@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 _SPACES = re.compile(r"(?<=\d)[ \u00a0\u202f'\u2019](?=\d{3}(?!\d))")
@@ -11,11 +12,26 @@ _NUMBER = {
     mark: re.compile(f"{_PLAIN}|{_GROUPED}".format(re.escape(mark), re.escape(other)), re.ASCII)
     for mark, other in (".,", ",.")
 }
+_FRACTION = re.compile(
+    r"([+-]?) *(?:(\d{1,99}) +)?(\d{1,99}) *[/\u2044] *([+-]?\d{1,99})", re.ASCII
+)
+_VULGAR = re.compile(r"[\u00bc-\u00be\u2150-\u215e]")
 _TRUTH = {"true": 1.0, "false": 0.0}
 
 
 def _tidy(cell: str) -> str:
     return _SPACES.sub("", cell.strip().replace("\u2212", "-"))
+
+
+def fraction(cell: str) -> float | None:
+    """The value of such as -1/3, 1 1/2 or a fraction's own character."""
+    text = _VULGAR.sub(lambda sign: " " + unicodedata.normalize("NFKC", sign[0]), cell)
+    if not (match := _FRACTION.fullmatch(text.strip().replace("\u2212", "-"))):
+        return None
+    whole, above, below = (int(part or 0) for part in match.groups()[1:])
+    if not below or (whole and not above < below):
+        return None
+    return (-1 if match[1] == "-" else 1) * (whole * below + above) / below
 
 
 def number(cell: str, decimal: str) -> float | None:
@@ -28,7 +44,9 @@ def number(cell: str, decimal: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
-    return number(cell, ".") is not None or number(cell, ",") is not None
+    return (
+        number(cell, ".") is not None or number(cell, ",") is not None or fraction(cell) is not None
+    )
 
 
 def decimal_mark(cells: Iterable[tuple[int, str]]) -> tuple[str | None, tuple[int, str] | None]:

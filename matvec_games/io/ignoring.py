@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import replace
 
 from .comments import is_plain_comment
-from .request import Ignored, Request, column_position
+from .request import Ignored, Request, column_position, folded
 from .source import FileError
 
 
@@ -20,9 +20,15 @@ def find_ignored(request: Request, head: list[list[str]], width: int = 0) -> Ign
         rows = [[cells[0].lstrip("# "), *cells[1:]] for cells in rows if len(cells) == width]
     if request.ignore_columns:
         return _asked_for(request, rows, width)
-    expected = {*usual.names, *request.names}
-    if header := next((cells for cells in rows if expected & {*cells} - {""}), None):
-        return _at([i for i, name in enumerate(header) if name in usual.names], header)
+    unwanted = {*map(folded, usual.names)}
+    expected = {*unwanted, *map(folded, request.names)} - {""}
+    if header := next((cells for cells in rows if expected & {*map(folded, cells)}), None):
+        # Another case stands in only for a name that is absent, so a feature ID outlives an id.
+        unwanted -= {folded(name) for name in usual.names if name in header}
+        respelled = {name for name in header if folded(name) in unwanted} - {*request.names}
+        return _at(
+            [i for i, name in enumerate(header) if name in {*usual.names, *respelled}], header
+        )
     return _at(_usual_positions(request, width), [])
 
 
@@ -32,14 +38,17 @@ def _at(positions: list[int], header: list[str]) -> Ignored:
 
 
 def _asked_for(request: Request, rows: list[list[str]], width: int) -> Ignored:
+    def row_with(name: str) -> list[str]:
+        return next((cells for cells in rows if folded(name) in map(folded, cells)), [])
+
     header = rows[0] if rows else []
     given = [
         part.strip()
         for entry in request.ignore_columns
-        for part in ([entry] if any(entry in cells for cells in rows) else entry.split(","))
+        for part in ([entry] if row_with(entry) else entry.split(","))
     ]
     if words := [name for name in given if not name.lstrip("-").isdigit()]:
-        header = next((cells for cells in rows if words[0] in cells), header)
+        header = row_with(words[0]) or header
     names = header if words else []  # or a number in the first row would pass for a name
     ignored = _at([column_position(request.path, name, width, names) for name in given], header)
     if len(ignored.positions) == width:

@@ -6,6 +6,7 @@ import unicodedata
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
+from itertools import filterfalse
 
 import numpy as np
 
@@ -23,10 +24,18 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
 
-def checked_label(path: str, label: str, line: int | None) -> str:
+def is_unknown(label: str) -> bool:
     key = label_key(label)
-    if is_missing(label) or (isinstance(key, float) and not math.isfinite(key)):
-        raise FileError(path, f"the label is missing ({label!r}); fill it in or drop the row", line)
+    return is_missing(label) or (isinstance(key, float) and not math.isfinite(key))
+
+
+def require_known(path: str, lines: Mapping[str, int | None]) -> None:
+    for label in filter(is_unknown, lines):
+        problem = f"the label is missing ({label!r}); fill it in or drop the row"
+        raise FileError(path, problem, lines[label])
+
+
+def checked_label(path: str, label: str, line: int | None) -> str:
     if _CONTROL.search(label):
         raise FileError(path, f"the label {label[:40]!r} holds a control character", line)
     return label
@@ -63,7 +72,7 @@ def warn_of_look_alikes(path: str, lines: Mapping[str, int]) -> None:
     """Name the labels that differ only by case, width or a final full stop."""
     first: dict[str, str] = {}
     pairs = []
-    for label in lines:
+    for label in filterfalse(is_unknown, lines):
         folded = unicodedata.normalize("NFKC", label).casefold().rstrip(".\u3002")
         other = first.setdefault(unicodedata.normalize("NFKC", folded), label)
         if label_key(other) != label_key(label):

@@ -1,4 +1,4 @@
-"""Finds a table inside delimited text: its delimiter, and what stands above its first row."""
+"""Finds a table inside delimited text: its rows, and what stands above the first of them."""
 
 import csv
 import itertools
@@ -14,8 +14,7 @@ from .request import Request
 from .source import FileError
 
 Row = tuple[int, list[str]]
-_DELIMITERS = "\t;|, "
-_SAMPLE_ROWS, _SAMPLE_CELLS = 60, 40
+SAMPLE_ROWS = 60
 
 
 def rows_of(path: str, text: str, delimiter: str, without: tuple[int, ...] = ()) -> Iterator[Row]:
@@ -40,30 +39,7 @@ def rows_of(path: str, text: str, delimiter: str, without: tuple[int, ...] = ())
 
 
 def first_rows(path: str, text: str, delimiter: str) -> list[list[str]]:
-    return [cells for _, cells in itertools.islice(rows_of(path, text, delimiter), _SAMPLE_ROWS)]
-
-
-def find_delimiter(path: str, text: str, words: int = 1) -> str:
-    """The one under which the first rows look most like numbers, beside so many cells of words."""
-    if hint := re.match(r'"?sep=([\t;|,])', text):
-        return hint.group(1)
-
-    def merit(delimiter: str) -> tuple[int, int, int]:
-        sample = []
-        try:
-            for _, cells in itertools.islice(rows_of(path, text, delimiter), _SAMPLE_ROWS):
-                sample.append([cell for cell in cells if cell.strip()])
-        except FileError:
-            pass
-        sample = [cells[:_SAMPLE_CELLS] for cells in sample if len(cells) > 1]
-        numbers = [sum(map(is_number, cells)) for cells in sample]
-        tidy = sum(
-            found > 0 and len(cells) - found <= words
-            for cells, found in zip(sample, numbers, strict=True)
-        )
-        return tidy, sum(found > 0 for found in numbers), len(sample)
-
-    return max(_DELIMITERS, key=merit)
+    return [cells for _, cells in itertools.islice(rows_of(path, text, delimiter), SAMPLE_ROWS)]
 
 
 class Layout(NamedTuple):
@@ -106,7 +82,7 @@ def find_layout(request: Request, every_row: Callable[[], Iterator[Row]]) -> Lay
         line, cells = above[min(1, len(above) - 1)]
         advice = "encode any text, or leave its columns out with --ignore-columns"
         raise FileError(path, f"no row of numbers, as in {cells[0][:40]!r}; {advice}", line)
-    sample = [row, *itertools.islice(rows, _SAMPLE_ROWS)]
+    sample = [row, *itertools.islice(rows, SAMPLE_ROWS)]
     width = Counter(_filled(cells) for _, cells in sample).most_common(1)[0][0]
     while len(sample) > 1 and (_is_title(sample[0][1], width) or not _is_data(sample[0][1])):
         above.append(sample.pop(0))
@@ -132,7 +108,9 @@ def find_layout(request: Request, every_row: Callable[[], Iterator[Row]]) -> Lay
     firsts = [cells[0].strip() for _, cells in sample]
     if len(names) == width - 1 and firsts == [str(i + 1) for i in range(len(sample))]:
         names = ["", *names]  # R names no column of row names
-    if len(names) > width and len(sample[0][1]) > width and request.labelled is not None:
+    if len(names) > width and len(sample[0][1]) > width and request.labelled is None:
+        width = len(names)  # the labels of a test file may be blank
+    if len(names) > width and len(sample[0][1]) > width:
         advice = "fill it in, or leave the column out with --ignore-columns"
         raise FileError(path, f"the value of {names[width]!r} is missing; {advice}", sample[0][0])
     if len(names) != width:
@@ -165,7 +143,7 @@ def _is_numeric_header(request: Request, rows: Iterator[Row], sample: list[Row])
     """Column numbers, as pandas writes them; other numbers above a word need --header."""
     line, cells = sample[0]
     cells = [cell.strip() for cell in cells[: _filled(cells)]]
-    if len(sample) < 3 or len(cells) < 3:
+    if len(sample) < 3 or len(cells) < 3 or is_missing(cells[-1]):
         return False
     named = cells[1:] if not cells[0] else cells
     counts_up = any(
@@ -174,7 +152,7 @@ def _is_numeric_header(request: Request, rows: Iterator[Row], sample: list[Row])
     below = [row[len(cells) - 1].strip() for _, row in sample[1:] if len(row) >= len(cells)]
     word_over_numbers = not is_number(cells[-1]) and bool(below) and all(map(is_number, below))
     if not counts_up:
-        if word_over_numbers and not is_missing(cells[-1]) and request.labelled is not False:
+        if word_over_numbers and request.labelled is not False:
             problem = f"{cells[-1][:40]!r} stands above numbers; pass --header or --no-header"
             raise FileError(request.path, problem, line)
         return False

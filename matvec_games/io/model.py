@@ -11,12 +11,12 @@ import scipy.sparse as sp
 
 from .._types import Array, Matrix
 from ..classify.columns import standardised
+from ..classify.samples import as_samples, require_finite, require_finite_scores
 from ..classify.scoring import is_operator, linear_scores, winners
 from ..classify.voting import Expansion
-from ..oracles.conversion import as_numpy
 from ..oracles.kernels.functions import Kernel
 from .arrays import ZIP_MAGIC, read_npz
-from .labels import checked_label
+from .labels import checked_label, require_known
 from .request import Dataset, Ignored
 from .source import FileError
 from .writing import atomic_file
@@ -125,19 +125,17 @@ class Model:
                 if self.kernel == "linear"
                 else self._kernel_scores(X)
             )
-        if not np.isfinite(scores).all():
-            row = np.isfinite(scores).all(axis=1).argmin() + 1
-            raise ValueError(f"sample {row} has NaN, infinity or huge values")
+        require_finite_scores(scores)
         return winners(scores), scores
 
     def _kernel_scores(self, X: Matrix) -> Array:
         if is_operator(X):
             raise TypeError("a kernel needs the samples themselves, not an operator")
         kernel = Kernel(str(self.kernel), float(self.gamma), int(self.degree), float(self.coef0))
-        expansion, vectors = (
-            Expansion(self.coef, self.n_support, self.intercept),
-            self.support_vectors,
-        )
+        expansion = Expansion(self.coef, self.n_support, self.intercept)
+        vectors, unseen = self.support_vectors, X.shape[1] - self.n_features
+        vectors.resize(vectors.shape[0], X.shape[1])
+        offset, scale = np.r_[self.offset, [0] * unseen], np.r_[self.scale, [1] * unseen]
         X = X.tocsr() if sp.issparse(X) else X
         step = max(
             1,
@@ -145,21 +143,22 @@ class Model:
             if not self.offset.any()
             else _PIECE // X.shape[1],
         )
-        pieces = (
-            standardised(X[i : i + step], self.offset, self.scale)
-            for i in range(0, X.shape[0], step)
-        )
+        pieces = (standardised(X[i : i + step], offset, scale) for i in range(0, X.shape[0], step))
         return np.vstack([expansion.scores(kernel, vectors, piece) for piece in pieces])
 
     def _aligned(self, X: Any) -> Matrix:
         """Columns that have the model's names are found by them; others are taken in order."""
-        names, wanted = [], self.feature_names.tolist()
+        names, wanted, width = [], self.feature_names.tolist(), self.n_features
         if isinstance(X, Dataset):
             has_labels = X.labels is not None
             X, names, is_open_ended = X.X, X.feature_names, X.index_base is not None
-            if is_open_ended and X.shape[1] != self.n_features:
-                X = X.copy()
-                X.resize(X.shape[0], self.n_features)
+            if is_open_ended and X.shape[1] != width:
+                X, beyond = X.copy(), X[:, width:]
+                X.resize(X.shape[0], width)
+                if self.kernel == "rbf" and beyond.nnz:
+                    # Every support vector is 0 there, so a distance needs only their length.
+                    lengths = np.sqrt(beyond.multiply(beyond).sum(axis=1)).reshape(-1, 1)
+                    X, width = sp.hstack([X, sp.csr_array(lengths)], "csr"), width + 1
             if has_labels and X.shape[1] + 1 == self.n_features:
                 raise ValueError(
                     "a feature is missing; read a file that has no labels with labelled=False"
@@ -168,7 +167,7 @@ class Model:
             names = [str(name) for name in X.columns]
         if (order := matching_order(wanted, names)) != list(range(len(names))) and order:
             X = X.iloc[:, order] if hasattr(X, "iloc") else X[:, order]
-        X = as_numpy(X)
+        X = as_samples(X)
         if sp.issparse(X):
             X = X if X.format in ("csr", "csc") else X.tocsr()
         elif not is_operator(X):
@@ -178,10 +177,12 @@ class Model:
                 if X.dtype.kind in "biuf"
                 else X.astype(np.float64, casting="same_kind" if X.dtype.kind == "c" else "unsafe")
             )
-        if len(X.shape) != 2 or X.shape[1] != self.n_features or not X.shape[0]:
+        if len(X.shape) != 2 or X.shape[1] != width or not X.shape[0]:
             raise ValueError(
                 f"X has shape {X.shape}, but the model needs rows of {self.n_features} features"
             )
+        if not is_operator(X):
+            require_finite(X)
         return X
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -210,8 +211,9 @@ class Model:
             values: dict[str, Any] = {name: arrays[name][()] for name in layout}
             model = cls(**values)
             if model._is_sound():
-                for label in model.classes:
-                    checked_label(path, str(label), None)
+                require_known(
+                    path, {checked_label(path, str(c), None): None for c in model.classes}
+                )
                 return model
         raise FileError(path, "the model is damaged; fit it again")
 

@@ -1,6 +1,7 @@
 """A zero-sum game's table, whose first row and column may hold the strategies' names."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,9 +10,10 @@ import numpy as np
 from .._types import Matrix
 from .cells import is_number
 from .comments import is_plain_comment
+from .delimiter import find_delimiter
 from .ignoring import find_ignored
 from .labels import is_missing
-from .layout import Row, find_delimiter, rows_of
+from .layout import Row, rows_of
 from .reading import read_dataset, table_text
 from .request import Request
 from .source import FileError
@@ -28,16 +30,16 @@ class Names(NamedTuple):
 def read_payoffs(request: Request) -> tuple[Matrix, Names]:
     if (text := table_text(request)) is None:
         return read_dataset(request).X, Names()
-    path, delimiter = (
-        request.path,
-        find_delimiter(request.path, text, 1 + len(request.ignore_columns)),
-    )
+    path, delimiter = request.path, find_delimiter(request, text, 1 + len(request.ignore_columns))
     rows = [
         (line, [cell.strip() for cell in cells]) for line, cells in rows_of(path, text, delimiter)
     ]
     widest = max((len(cells) for _, cells in rows if not is_plain_comment(cells[0])), default=0)
     rows = [row for row in rows if not is_plain_comment(row[1][0]) or _is_full(row[1], widest)]
-    while len(rows) > 1 and widest > 2 and _is_word(rows[0][1][0]) and not any(rows[0][1][1:]):
+    while len(rows) > 1 and _is_word(rows[0][1][0]) and not any(rows[0][1][1:]):
+        is_short = len(rows[0][1]) < widest and delimiter != "," and not _is_word(rows[1][1][0])
+        if widest <= 2 and not is_short:
+            break  # it may head a single column, or be a row that lacks its payoff
         rows.pop(0)  # a title
     if not rows:
         raise FileError(path, "is empty")
@@ -55,12 +57,21 @@ def read_payoffs(request: Request) -> tuple[Matrix, Names]:
         (line, [cell for i, cell in enumerate(cells) if i not in ignored]) for line, cells in rows
     ]
     A, names = _table(request, text, delimiter, rows)
+    if delimiter == " " and request.delimiter is None and '"' not in text:
+        _refuse_split_names(path, names)
     for name in (*names.rows[-1:], *names.columns[-1:]):
         if name.casefold().rstrip("s:") in _SUMMARIES:
             warnings.warn(
                 f"{path}: {name!r} is taken for a strategy; remove it if it is none", stacklevel=2
             )
     return (A.T, Names(*names[::-1])) if request.transpose else (A, names)
+
+
+def _refuse_split_names(path: str, names: Names) -> None:
+    """Plan 1 and Plan 2, cut at their spaces, leave a name twice or a number among the words."""
+    if len({*names.rows}) < len(names.rows) or len({*map(is_number, names.columns)}) > 1:
+        problem = "spaces may divide its cells, or be part of the strategies' names"
+        raise FileError(path, f"{problem}; quote such names, or pass --delimiter space")
 
 
 def _is_word(cell: str) -> bool:
@@ -104,10 +115,14 @@ def _table(request: Request, text: str, delimiter: str, rows: list[Row]) -> tupl
     body, header = rows[has_header:], rows[0][1][skipped:] if has_header else []
     if not body:
         raise FileError(request.path, "has a header but no payoffs")
-    decimal = find_decimal(
-        request, text, delimiter, ((line, cell) for line, cells in body for cell in cells[skipped:])
-    )
-    plain = replace(request, labelled=False)
+
+    def payoffs() -> Iterator[tuple[int, str]]:
+        return ((line, cell) for line, cells in body for cell in cells[skipped:])
+
+    # Books print both players' payoffs as 3,7. Bare between semicolons, that is a decimal.
+    may_be_pairs = delimiter != ";" or f'"{body[0][1][-1]}"' in text
+    decimal = find_decimal(request, text, delimiter, payoffs, may_be_pairs=may_be_pairs)
+    plain = replace(request, labelled=False, fractions=True)
     A = np.array(
         [numbers_of(plain, line, cells[skipped:], decimal, header) for line, cells in body]
     )

@@ -11,12 +11,14 @@ import scipy.sparse as sp
 
 from .._types import Array, Matrix
 from .._validation import require_choice
+from ..classify.samples import require_finite
 from .arrays import NPY_MAGIC, ZIP_MAGIC, matrix_and_labels, read_npy, read_npz
 from .comments import without_comments
+from .delimiter import delimiter_named
 from .ignoring import find_ignored, renumbered
-from .labels import Spellings, warn_of_look_alikes
+from .labels import Spellings, is_unknown, require_known, warn_of_look_alikes
 from .matrix_market import read_matrix_market
-from .request import Dataset, Request
+from .request import Dataset, Ignored, Request
 from .source import FileError, read_bytes, require_room
 from .svmlight import looks_like_svmlight, read_svmlight
 from .table import read_table
@@ -39,6 +41,7 @@ def read(
     decimal: str | None = None,
     index_base: int | None = None,
     transpose: bool = False,
+    delimiter: str | None = None,
 ) -> Dataset:
     """Read a table, an svmlight or Matrix Market file, or NumPy's `.npy` or `.npz`.
 
@@ -47,7 +50,8 @@ def read(
     Args:
         path: The file, which may be compressed by gzip, bzip2 or xz.
         labelled: Whether a column holds labels. By default a table's last column does, and no
-            column of a `.npy`, `.npz` or Matrix Market matrix does.
+            column of a `.npy`, `.npz` or Matrix Market matrix does. Unless it is True, labels
+            that are all `?` or `NA` count as none.
         label_column: The labels' column: a header's name, or a number from 1.
         labels: A file that holds the labels instead, one a line.
         ignore_columns: Columns to leave out, each a header's name or a number from 1.
@@ -57,6 +61,8 @@ def read(
         decimal: A table's decimal mark, "." or ",".
         index_base: The first index in an svmlight file, 0 or 1.
         transpose: Whether the file's columns are the samples.
+        delimiter: What divides a table's cells: "tab", "semicolon", "bar", "comma" or "space",
+            or that character.
 
     Raises:
         FileError: The file is damaged or ambiguous. The message names the line and the remedy.
@@ -70,7 +76,7 @@ def read(
         ignore_columns = [ignore_columns]
     request = Request(
         os.fspath(path),
-        labelled=True if label_column is not None else labelled,
+        labelled=labelled if label_column is None else labelled or None,
         label_column=None if label_column is None else str(label_column),
         ignore_columns=tuple(map(str, ignore_columns)),
         format=format,
@@ -79,6 +85,7 @@ def read(
         decimal=decimal,
         index_base=index_base,
         transpose=transpose,
+        delimiter=delimiter_named(delimiter),
     )
     return read_dataset(request, None if labels is None else os.fspath(labels))
 
@@ -92,12 +99,19 @@ def read_dataset(request: Request, labels_path: str | None = None) -> Dataset:
         dataset = _read_file(replace(request, labelled=False))
         labels, lines = _read_label_file(labels_path, dataset.X.shape[0], request.encoding)
         dataset = replace(dataset, labels=labels, label_lines=lines)
-    warn_of_look_alikes(labels_path or request.path, dataset.label_lines)
+    path, lines = labels_path or request.path, dataset.label_lines
+    if lines and not request.labelled and all(map(is_unknown, lines)):
+        return replace(dataset, labels=None, label_lines={})
+    if request.labelled or request.width is None:  # a model's test file may lack some
+        require_known(path, lines)
+    warn_of_look_alikes(path, lines)
     return dataset
 
 
 def _read_file(request: Request) -> Dataset:
     path = request.path
+    if request.label_column is not None and request.width is None:
+        request = replace(request, labelled=True)
     if _is_npy(path):
         return _from_matrix(request, read_npy(path, None))
     data = read_bytes(path)
@@ -119,7 +133,7 @@ def _read_file(request: Request) -> Dataset:
             )
         return read_svmlight(request, text)
     if request.transpose:
-        plain = Request(path, header=request.header, decimal=request.decimal)
+        plain = replace(request, labelled=False, ignore_columns=(), usually_ignored=Ignored())
         return _from_matrix(request, read_table(plain, text).X)
     is_open = request.labelled is None and request.width is None
     return read_table(replace(request, labelled=True) if is_open else request, text)
@@ -159,11 +173,10 @@ def _from_matrix(request: Request, X: Matrix, labels: Array | None = None) -> Da
     require_room(path, *X.shape)
     X = X.T if request.transpose else X
     X = X.tocsr() if sp.issparse(X) else X
-    entries = X.data if sp.issparse(X) else X
-    if entries.size and not (np.isfinite(entries.min()) and np.isfinite(entries.max())):
-        with np.errstate(all="ignore"):
-            row = int(np.isfinite(X @ np.zeros(X.shape[1])).argmin())
-        raise FileError(path, f"sample {row + 1} has NaN or infinity; fill it in")
+    try:
+        require_finite(X)
+    except ValueError as error:
+        raise FileError(path, str(error)) from None
     ignored, width = find_ignored(request, [], X.shape[1]), X.shape[1]
     kept, at = np.delete(np.arange(width), list(ignored.positions)), None
     if labels is None and (request.labelled is not None or request.width is not None):
@@ -194,7 +207,9 @@ def _spelled(path: str, labels: Array, rows: int) -> tuple[list[str], dict[str, 
 
 
 def read_labels(path: str, rows: int, encoding: str | None = None) -> list[str]:
-    return _read_label_file(path, rows, encoding)[0]
+    labels, lines = _read_label_file(path, rows, encoding)
+    require_known(path, lines)
+    return labels
 
 
 def _read_label_file(

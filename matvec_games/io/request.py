@@ -1,6 +1,7 @@
 """How a file is to be read, and what reading it gives."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -38,6 +39,9 @@ class Request:
     """Columns to leave out, each a header's name or a number from 1."""
     usually_ignored: Ignored = field(default_factory=Ignored)
     """What a model's training file left out. It is left out here too, if it is there."""
+    delimiter: str | None = None
+    fractions: bool = False
+    """Whether 1/2 is a number, as in a game. Among features it may be a date."""
 
     def label_position(self, columns: int, names: list[str] | None = None) -> int | None:
         """Which of so many columns holds the labels, if any."""
@@ -61,12 +65,21 @@ def column_position(path: str, given: str, columns: int, names: list[str]) -> in
     """From a header's name, a number from 1, a negative one from the end, "first" or "last"."""
     if given in names:
         return names.index(given)
+    found = {i for i, name in enumerate(names) if folded(name) == folded(given)}
     number = {"first": "1", "last": "-1"}.get(given, given)
     if re.fullmatch(r"-?[0-9]{1,9}", number) and 1 <= abs(int(number)) <= columns:
-        return int(number) - 1 if int(number) > 0 else columns + int(number)
-    raise FileError(
-        path, f"has no column {given!r}; give a header's name or a number 1 to {columns}"
+        found.add(int(number) - 1 if int(number) > 0 else columns + int(number))
+    if len(found) == 1:
+        return found.pop()
+    problem = (
+        f"has several columns that {given!r} may mean" if found else f"has no column {given!r}"
     )
+    raise FileError(path, f"{problem}; give a header's name or a number 1 to {columns}")
+
+
+def folded(name: str) -> str:
+    """A column's name, whatever its letter case and Unicode form."""
+    return unicodedata.normalize("NFD", name).casefold()
 
 
 @dataclass

@@ -1,27 +1,31 @@
 """CSV, TSV and other delimited text."""
 
 import math
+import re
 import shlex
 from array import array
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
-from .cells import decimal_mark, is_number, number
+from .cells import decimal_mark, fraction, is_number, number
 from .comments import is_comment_among_rows
+from .delimiter import find_delimiter
 from .ignoring import find_ignored, renumbered
 from .labels import Spellings, is_missing
-from .layout import Layout, Row, find_delimiter, find_layout, first_rows, rows_of
+from .layout import Layout, Row, find_layout, first_rows, rows_of
 from .request import Dataset, Ignored, Request
 from .source import FileError
+
+_PAIR = re.compile(r"[+-]?\d+,(?:0|[1-9]\d*)")
 
 
 def read_table(request: Request, text: str) -> Dataset:
     path, ignored = request.path, Ignored()
     spare = sum(1 + name.count(",") for name in request.ignore_columns)
     spare = spare or len(request.usually_ignored.positions)
-    delimiter = find_delimiter(path, text, 1 + spare)
+    delimiter = find_delimiter(request, text, 1 + spare)
     if spare and (head := first_rows(path, text, delimiter)):
         ignored = find_ignored(request, head)
         request = renumbered(request, ignored, len(head[-1]))
@@ -35,8 +39,10 @@ def read_table(request: Request, text: str) -> Dataset:
             label = None if label_at is None else cells.pop(label_at).strip()
             yield line, cells, label
 
-    every_cell = ((line, cell) for line, cells, _ in rows() for cell in cells)
-    decimal = find_decimal(request, text, delimiter, every_cell)
+    def every_cell() -> Iterator[tuple[int, str]]:
+        return ((line, cell) for line, cells, _ in rows() for cell in cells)
+
+    decimal = find_decimal(request, text, delimiter, every_cell, may_be_pairs=delimiter == ",")
     names = [name for i, name in enumerate(layout.names or []) if i != label_at]
     values, labels, spellings, line = array("d"), [], Spellings(path), 0
     for line, cells, label in rows():
@@ -54,11 +60,20 @@ def read_table(request: Request, text: str) -> Dataset:
 
 
 def find_decimal(
-    request: Request, text: str, delimiter: str, cells: Iterator[tuple[int, str]]
+    request: Request,
+    text: str,
+    delimiter: str,
+    cells: Callable[[], Iterator[tuple[int, str]]],
+    *,
+    may_be_pairs: bool,
 ) -> str:
     if request.decimal is not None or (delimiter == "," and '"' not in text):
         return request.decimal or "."
-    found, unclear = decimal_mark(cells)
+    found, unclear = decimal_mark(cells())
+    if found and may_be_pairs and all(_PAIR.fullmatch(cell.strip()) for _, cell in cells()):
+        line, cell = next(cells())
+        problem = f"{cell[:40]!r} may be two numbers, or one with a decimal comma"
+        raise FileError(request.path, f"{problem}; put one in each cell, or pass --decimal ,", line)
     if unclear and "," in unclear[1] and delimiter != ";":
         problem = f"{unclear[1]!r} may have a decimal or a thousands comma; pass --decimal"
         raise FileError(request.path, problem, unclear[0])
@@ -91,11 +106,15 @@ def numbers_of(
             pass
     values = []
     for cell in cells:
-        if (value := number(cell, decimal)) is None:
+        if (value := number(cell, decimal)) is None and request.fractions:
+            value = fraction(cell)
+        if value is None:
             name = f" {shlex.quote(names[len(values)])}" if names and names[len(values)] else ""
             leave_out = f"leave its column out with --ignore-columns{name}"
             if is_missing(cell.strip()):
                 problem = f"a value is missing ({cell!r}); fill it in, or {leave_out}"
+            elif fraction(cell) is not None:
+                problem = f"{cell[:40]!r} may be a date; write it as a decimal, or {leave_out}"
             elif is_number(cell):
                 problem = f"{cell[:40]!r} is not a finite number with the decimal mark {decimal!r}"
             else:

@@ -191,7 +191,7 @@ def test_a_row_of_totals_is_pointed_out(run):
 
 
 @pytest.mark.parametrize(
-    "text", ["1/2,1\n1,0", "3,-l\n-2,1\n4,0", "3,-1\nx2,1", "3O,1,2\n3,4,0\n1,0,5", "5%,8%\n9%,2%"]
+    "text", ["1/0,1\n1,0", "3,-l\n-2,1\n4,0", "3,-1\nx2,1", "3O,1,2\n3,4,0\n1,0,5", "5%,8%\n9%,2%"]
 )
 def test_a_damaged_payoff_is_not_taken_for_a_name(run, text):
     assert run("solve", write("g.csv", text), "--zero-sum").code == 2
