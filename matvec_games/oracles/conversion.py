@@ -77,7 +77,10 @@ def _from_jax_sparse(matrix: Any) -> Matrix:
         return as_numpy(matrix.todense())
     where = np.asarray(matrix.indices)
     real = (where < matrix.shape).all(axis=1)  # the rest is padding
-    return sp.csr_array((as_numpy(matrix.data)[real], tuple(where[real].T)), matrix.shape)
+    entries = as_numpy(matrix.data)[real]
+    if entries.dtype == np.float16:  # which SciPy's sparse matrices cannot hold
+        entries = entries.astype(np.float32)
+    return sp.csr_array((entries, tuple(where[real].T)), matrix.shape)
 
 
 def _from_sparse_frame(frame: Any) -> Matrix:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import matvec_games as mg
+from tests.oracles.differentiation import assert_is, by_rows, linearised
 from tests.referee import separable, value_of
 
 A = separable(30, 12)
@@ -21,30 +22,6 @@ def jax():
     return pytest.importorskip("jax")
 
 
-def assert_is(J, explicit, accuracy):
-    X, Y = RNG.standard_normal((J.shape[1], 3)), RNG.standard_normal((J.shape[0], 3))
-    assert J.shape == explicit.shape
-    np.testing.assert_allclose(J.matmat(X), explicit @ X, atol=accuracy)
-    np.testing.assert_allclose(J.rmatmat(Y), explicit.T @ Y, atol=accuracy)
-    np.testing.assert_allclose(J.matvec(X[:, 0]), explicit @ X[:, 0], atol=accuracy)
-    np.testing.assert_allclose(J.rmatvec(Y[:, 0]), explicit.T @ Y[:, 0], atol=accuracy)
-
-
-def linearised(torch, model, inputs):
-    def f(parameters):
-        return torch.func.functional_call(model, parameters, inputs).reshape(len(inputs), -1)[:, 0]
-
-    return f, dict(model.named_parameters())
-
-
-def by_rows(torch, f, at):
-    rows = [
-        torch.autograd.grad(output, list(at.values()), retain_graph=True, materialize_grads=True)
-        for output in f(at)
-    ]
-    return np.array([torch.cat([part.ravel() for part in row]).double().numpy() for row in rows])
-
-
 def network(torch, *middle):
     with torch.random.fork_rng():
         torch.manual_seed(0)
@@ -54,7 +31,7 @@ def network(torch, *middle):
 
 
 @pytest.mark.parametrize("dtype", ["float64", "float32", "float16", "bfloat16"])
-@pytest.mark.parametrize("form", ["requires_grad_", "to_sparse", "to_sparse_csr"])
+@pytest.mark.parametrize("form", ["requires_grad_", "to_sparse", "to_sparse_csr", "to_sparse_csc"])
 @pytest.mark.filterwarnings("ignore:Sparse")
 def test_tensors_of_every_kind(torch, dtype, form):
     tensor = torch.tensor(A).to(getattr(torch, dtype))
@@ -141,3 +118,52 @@ def test_jax_against_the_explicit_jacobian(jax, has_forward_mode):
 def test_jax_refuses_a_function_that_changes(jax):
     with pytest.raises(ValueError, match="changes between calls"):
         mg.jacobian(lambda x: x * RNG.random(3), jax.numpy.ones(3))
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float16", "bfloat16", "float8_e4m3fn", "int8"])
+@pytest.mark.parametrize("form", ["BCOO", "BCSR"])
+@pytest.mark.parametrize("layout", [{}, {"nse": 400}, {"n_dense": 0, "index_dtype": "int16"}])
+def test_jax_sparse_matrices_of_every_kind(jax, dtype, form, layout):
+    from jax.experimental import sparse
+
+    dense = jax.numpy.asarray(10 * A * (abs(A) > 0.05), dtype)
+    matrix = getattr(sparse, form).fromdense(dense, **layout)
+    np.testing.assert_array_equal(mg.as_oracle(matrix).matmat(np.eye(12)), np.asarray(dense, float))
+
+
+@pytest.mark.parametrize("dtype", ["bfloat16", "float16"])
+@pytest.mark.parametrize("block", [1, 4])
+def test_sixteen_bits_inside_a_jax_function(jax, dtype, block):
+    jnp, rng = jax.numpy, np.random.default_rng(block)
+    inputs = jnp.asarray(SAMPLES + 2 * (2 * LABELS - 1)[:, None])
+    at = [jnp.asarray(rng.standard_normal(shape) / 3) for shape in ((4, 9), 9)]
+
+    def f(p, dtype=dtype):
+        hidden = jnp.tanh(inputs.astype(dtype) @ p[0].astype(dtype))
+        return (hidden @ p[1].astype(dtype)).astype("float32")
+
+    J = mg.jacobian(f, at, block=block)
+    exact = np.hstack([part.reshape(24, -1) for part in jax.jacrev(f)(at, "float32")])
+    result = mg.max_margin(J, LABELS, rtol=0.3).result
+    assert (J.noise, result.status) == ("auto", "solved")
+    assert result.lower <= value_of(exact * (2 * LABELS - 1)[:, None]) <= result.upper
+
+
+def test_jax_refuses_by_name_what_it_cannot_differentiate(jax):
+    def with_backward(backward):
+        f = jax.custom_vjp(lambda x: x)
+        f.defvjp(lambda x: (x, None), lambda _, g: (backward(g),))
+        return f
+
+    def on_host(g):
+        shape = jax.ShapeDtypeStruct(g.shape, g.dtype)
+        return jax.pure_callback(np.array, shape, g, vmap_method="sequential")
+
+    for f, cause in (
+        (with_backward(lambda g: g.clip(-1, 1)), "not linear"),
+        (with_backward(jax.lax.stop_gradient), "differs from reverse mode"),
+        (with_backward(on_host), "callback"),
+        (lambda x: jax.lax.while_loop(lambda x: x[0] < 9, lambda x: 2 * x, x), "while_loop"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            mg.jacobian(f, jax.numpy.ones(9))

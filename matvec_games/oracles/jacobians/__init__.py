@@ -6,22 +6,57 @@ from typing import Any
 
 import numpy as np
 
+from ..._types import Array, Vector
+from ..._validation import require_integer
 from ..adapt import as_oracle
 from ..base import flat_vector
 from ..black_box import BlackBoxOracle
 from ..conversion import as_numpy, is_tensor
-from .linearisation import Linearisation
+from ..protocol import OracleError
+from ..traits import Noise
+from .linearisation import FLOAT32_EPS, Linearisation, Product
+from .trial import choose_push, describe, finite_answers
 
 __all__ = ["Jacobian", "jacobian"]
 
 _ACCELERATOR_WIDTH = 16
+_STALE = "If the model or its inputs have changed since J was built, build J again"
+
+
+class _Products:
+    """The operator behind a `Jacobian`. Its errors speak of f, which is all that the user wrote."""
+
+    def __init__(self, linearisation: Linearisation, push: Product) -> None:
+        self.shape, self._push, self._pull = linearisation.shape, push, linearisation.pull
+        self._widest = np.dtype(np.float32 if linearisation.eps >= FLOAT32_EPS else np.float64)
+
+    def _times(self, product: Product, columns: Array) -> Array:
+        try:
+            answers = finite_answers(product, columns.reshape(len(columns), -1).T).T
+        except Exception as error:
+            raise OracleError(f"differentiating f failed: {describe(error)}. {_STALE}") from error
+        # The dtype tells how a product was rounded, and one float32 tensor settles that.
+        return answers.astype(min(answers.dtype, self._widest), copy=False)
+
+    def matvec(self, x: Vector) -> Array:
+        return self._times(self._push, x)
+
+    def rmatvec(self, y: Vector) -> Array:
+        return self._times(self._pull, y)
+
+    matmat, rmatmat = matvec, rmatvec
 
 
 class Jacobian(BlackBoxOracle):
     """What `jacobian` returns: an oracle with a row for each output and a column for each input."""
 
-    def __init__(self, linearisation: Linearisation) -> None:
-        super().__init__(linearisation)
+    adjoint_advice = (
+        f"The forward and reverse derivatives of f disagree. {_STALE}. Otherwise look in f for a "
+        "custom derivative or a gradient hook that is not linear"
+    )
+
+    def __init__(self, linearisation: Linearisation, push: Product) -> None:
+        super().__init__(_Products(linearisation, push))
         self._linearisation = linearisation
 
     def unflatten(self, x: Any) -> Any:
@@ -32,8 +67,10 @@ class Jacobian(BlackBoxOracle):
 def jacobian(f: Callable[[Any], Any], at: Any, *, block: int | None = None) -> Jacobian:
     """The Jacobian of a PyTorch or JAX function at a point, which is never formed.
 
-    Products run on the device and in the dtype of `at`. With 16-bit floats the noise is measured,
-    as by `as_oracle(..., noise="auto")`. No parameter or `.grad` is changed.
+    J is the derivative that reverse mode gives, so it respects `no_grad` and `stop_gradient`.
+    Products run on the device and in the dtype of `at`. With 16-bit floats, also inside f, the
+    noise is measured, as by `as_oracle(..., noise="auto")`. No parameter, buffer or `.grad` is
+    changed. Both products are tested here, and an f for which they cannot agree is refused.
 
     Args:
         f: A function of `at` that returns a tensor or a nest of them. Its outputs are flattened
@@ -44,6 +81,7 @@ def jacobian(f: Callable[[Any], Any], at: Any, *, block: int | None = None) -> J
     """
     if not callable(f):
         raise TypeError(f"f must be a function of `at`, not {type(f).__name__}")
+    require_integer("block", block, 1)
     linearisation: Linearisation
     if "torch" in sys.modules and _holds_tensor(at):
         from .in_torch import TorchLinearisation
@@ -59,9 +97,9 @@ def jacobian(f: Callable[[Any], Any], at: Any, *, block: int | None = None) -> J
             "such as dict(model.named_parameters())"
         )
     block = block if block is not None or linearisation.is_on_processor else _ACCELERATOR_WIDTH
-    oracle = as_oracle(
-        Jacobian(linearisation), block=block, noise="auto" if linearisation.is_coarse else None
-    )
+    push, is_noisy = choose_push(linearisation)
+    noise: Noise | None = "auto" if is_noisy else None
+    oracle = as_oracle(Jacobian(linearisation, push), block=block, noise=noise)
     assert isinstance(oracle, Jacobian)
     return oracle
 

@@ -1,6 +1,7 @@
 """JAX's Jacobian products."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Any
 
 import jax
@@ -8,7 +9,7 @@ import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
 
 from ..._types import Array, Vector
-from .linearisation import NOT_REAL, Linearisation, require_repeatable
+from .linearisation import NOT_REAL, Linearisation, Product, require_repeatable
 
 
 def _real_leaves(nest: Any) -> list[Any]:
@@ -30,28 +31,33 @@ class JaxLinearisation(Linearisation):
         def flat(x: Any) -> Any:
             return ravel_pytree(_real_leaves(f(self._unravel(x))))[0]
 
-        self._output, self._reverse = jax.vjp(flat, self._point)
-        require_repeatable(
-            flat(self._point), flat(self._point), float(jnp.finfo(self._output.dtype).eps)
-        )
+        self._flat, self._output = flat, flat(self._point)
+        self.eps = max(float(jnp.finfo(x.dtype).eps) for x in (*leaves, self._output))
+        require_repeatable(self._output, flat(self._point), self.eps)
         self.shape = (self._output.size, self._point.size)
-        self.is_coarse = any(x.dtype.itemsize < 4 for x in (*leaves, self._output))
         self.is_on_processor = all(device.platform == "cpu" for device in self._point.devices())
-        try:
-            self._forward = jax.linearize(flat, self._point)[1]
-            self._forward(self._point)
-        except (TypeError, NotImplementedError):  # a custom_vjp has no forward mode
-            again = jax.vjp(lambda u: self._reverse(u)[0], jnp.zeros_like(self._output))[1]
-            self._forward = jax.tree_util.Partial(_first, again)
 
     def unflatten(self, x: Vector) -> Any:
         return self._unravel(jnp.asarray(x, self._point.dtype))
 
-    def push(self, rows: Array) -> Any:
-        return _batched(self._forward, jnp.asarray(rows, self._point.dtype))
+    @cached_property
+    def _reverse(self) -> Any:
+        return _transposed(self._flat, self._point)
 
     def pull(self, rows: Array) -> Any:
-        return _batched(self._reverse, jnp.asarray(rows, self._output.dtype))[0]
+        return _batched(self._reverse, jnp.asarray(rows, self._output.dtype))
+
+    def pushes(self) -> Iterator[tuple[str, Callable[[], Product]]]:
+        yield "Forward mode", lambda: self._push(jax.linearize(self._flat, self._point)[1])
+        zeros = jnp.zeros_like(self._output)
+        yield "Reversing twice", lambda: self._push(_transposed(self._reverse, zeros))
+
+    def _push(self, forward: Any) -> Product:
+        return lambda rows: _batched(forward, jnp.asarray(rows, self._point.dtype))
+
+
+def _transposed(function: Any, point: Any) -> Any:
+    return jax.tree_util.Partial(_first, jax.vjp(function, point)[1])
 
 
 def _first(function: Any, x: Any) -> Any:
