@@ -18,10 +18,21 @@ def _times(meter: MeteredOracle, adjoint: bool, given: Any) -> Array:
     if given.ndim == 1:
         vector = given.toarray() if sp.issparse(given) else given
         return meter.rmatvec(vector) if adjoint else meter.matvec(vector)
+    if given.ndim > 2:  # a stack of blocks
+        return _times_rows(meter, adjoint, given.swapaxes(-1, -2)).swapaxes(-1, -2)
     if not given.shape[1]:
         return np.zeros((meter.shape[adjoint], 0))
     answer = meter.rmatmat(given) if adjoint else meter.matmat(given)
     return np.asarray(answer.toarray() if sp.issparse(answer) else answer)
+
+
+def _times_rows(meter: MeteredOracle, adjoint: bool, given: Any) -> Array:
+    """SciPy's matvec: one vector, flat or as a column, or from 1.18 any batch of rows."""
+    given, length = np.asarray(given), meter.shape[not adjoint]
+    if given.ndim == 1 or given.shape[-1] != length:
+        return _times(meter, adjoint, given)
+    rows = _times(meter, adjoint, given.reshape(-1, length).T).T
+    return rows.reshape(*given.shape[:-1], meter.shape[adjoint])
 
 
 def _products(A: Any) -> tuple[MeteredOracle, Any, Any]:
@@ -34,8 +45,9 @@ def to_scipy(A: Any) -> Any:
     from scipy.sparse.linalg import LinearOperator
 
     meter, forward, adjoint = _products(A)
+    matvec, rmatvec = partial(_times_rows, meter, False), partial(_times_rows, meter, True)
     operator = LinearOperator(
-        meter.shape, forward, adjoint, matmat=forward, rmatmat=adjoint, dtype=np.float64
+        meter.shape, matvec, rmatvec, matmat=forward, rmatmat=adjoint, dtype=np.float64
     )
     operator.meter = meter
     return operator

@@ -3,6 +3,7 @@
 import numpy as np
 import pylops
 import pytest
+import scipy
 from scipy.sparse.linalg import lsqr
 
 import matvec_games as mg
@@ -156,6 +157,27 @@ def test_exports_keep_their_libraries_contracts(export):
         np.testing.assert_allclose(operator.H @ (M @ query), M.T @ M @ query)
         np.testing.assert_allclose(operator.T @ (M @ query), M.T @ M @ query)
     assert lsqr(operator, M @ [1, 2j])[0] == pytest.approx([1, 2j])
+
+
+@pytest.mark.skipif(np.lib.NumpyVersion(scipy.__version__) < "1.18.0", reason="no batches")
+@pytest.mark.parametrize("shape", [(3, 3), (4, 3), (3, 1), (1, 3), (1, 1)])
+@pytest.mark.parametrize("batch", [(2,), (3,), (4,), (0,), (2, 3), (3, 1, 2)])
+def test_scipys_batches_of_rows_and_of_blocks(shape, batch):
+    rng = np.random.default_rng(0)
+    whole = to_scipy(M := rng.standard_normal(shape))
+    for operator, matrix in ((whole, M), (whole.H, M.T), (whole.T, M.T)):
+        X, Y = (rng.standard_normal((*batch, size)) for size in matrix.shape[::-1])
+        blocks, before = np.stack([X, 2 * X], axis=-1), whole.meter.counts.matvecs
+        np.testing.assert_allclose(operator.matvec(X), X @ matrix.T, strict=True)
+        assert whole.meter.counts.matvecs - before == np.prod(batch)
+        np.testing.assert_allclose(operator.rmatvec(1j * Y), 1j * Y @ matrix, strict=True)
+        np.testing.assert_allclose(operator @ blocks, matrix @ blocks, strict=True)
+
+
+@pytest.mark.parametrize("store", [scipy.sparse.csr_array, scipy.sparse.csc_array])
+def test_dask_joins_sparse_arrays_side_by_side(store):
+    blocks = pytest.importorskip("dask.array").from_array(A, (200, 30)).map_blocks(store)
+    np.testing.assert_allclose(mg.ShardedOracle(blocks).matmat(np.eye(64)), A)
 
 
 @pytest.mark.parametrize("seed", range(8))
