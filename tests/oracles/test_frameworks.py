@@ -144,6 +144,7 @@ def test_sixteen_bits_inside_a_jax_function(jax, dtype, block):
 
     J = mg.jacobian(f, at, block=block)
     exact = np.hstack([part.reshape(24, -1) for part in jax.jacrev(f)(at, "float32")])
+    assert mg.jacobian(lambda p: f(p, "float32") + 1e-4 * f(p), at).noise == "auto"
     result = mg.max_margin(J, LABELS, rtol=0.3).result
     assert (J.noise, result.status) == ("auto", "solved")
     assert result.lower <= value_of(exact * (2 * LABELS - 1)[:, None]) <= result.upper

@@ -153,6 +153,13 @@ def test_autocast_sets_its_own_noise(dtype, where, seed):
     assert_solves(J, by_rows(torch, f, at), rtol=0.5)
 
 
+def test_a_faint_branch_in_sixteen_bits_is_found():
+    M = samples()
+    J = mg.jacobian(lambda p: M @ p + 1e-4 * (M.bfloat16() @ p.bfloat16()), torch.ones(4))
+    assert J.noise == "auto"
+    assert_solves(J, 1.0001 * M.double().numpy())
+
+
 def test_autocast_around_a_solve_changes_nothing():
     f, at = linearised(torch, dense(), samples())
     J, explicit = mg.jacobian(f, at), by_rows(torch, f, at)

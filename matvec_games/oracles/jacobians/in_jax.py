@@ -12,11 +12,13 @@ from ..._types import Array, Vector
 from .linearisation import NOT_REAL, Linearisation, Product, require_repeatable
 
 
+def _is_real(leaf: Any) -> bool:
+    return hasattr(leaf, "dtype") and jnp.issubdtype(leaf.dtype, jnp.floating)
+
+
 def _real_leaves(nest: Any) -> list[Any]:
     leaves = jax.tree.leaves(nest)
-    if not leaves or not all(
-        hasattr(x, "dtype") and jnp.issubdtype(x.dtype, jnp.floating) for x in leaves
-    ):
+    if not leaves or not all(map(_is_real, leaves)):
         raise TypeError(NOT_REAL)
     return leaves
 
@@ -51,6 +53,10 @@ class JaxLinearisation(Linearisation):
         yield "Forward mode", lambda: self._push(jax.linearize(self._flat, self._point)[1])
         zeros = jnp.zeros_like(self._output)
         yield "Reversing twice", lambda: self._push(_transposed(self._reverse, zeros))
+
+    def inner_eps(self) -> float:
+        kept = filter(_is_real, jax.tree.leaves(self._reverse))
+        return max((float(jnp.finfo(x.dtype).eps) for x in kept), default=0.0)
 
     def _push(self, forward: Any) -> Product:
         return lambda rows: _batched(forward, jnp.asarray(rows, self._point.dtype))

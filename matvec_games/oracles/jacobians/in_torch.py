@@ -128,6 +128,11 @@ class TorchLinearisation(Linearisation):
                     return torch.func.vmap(product)(batch)
             return torch.stack([product(row) for row in batch])
 
+    def inner_eps(self) -> float:
+        nodes = _graph(self._output)
+        dtypes = {one.dtype for node in nodes for one in getattr(node, "_input_metadata", ())}
+        return max((torch.finfo(t).eps for t in dtypes if t.is_floating_point), default=0.0)
+
     def suspects(self) -> list[str]:
         own = (node for node in _graph(self._output) if isinstance(node, BackwardCFunction))
         return sorted({node.name().removesuffix("Backward") for node in own})

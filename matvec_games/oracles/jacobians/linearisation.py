@@ -35,6 +35,10 @@ class Linearisation(ABC):
     def pushes(self) -> Iterator[tuple[str, Callable[[], Product]]]:
         """Each way to multiply by J, best first: its name, and a function that prepares it."""
 
+    @abstractmethod
+    def inner_eps(self) -> float:
+        """That of the coarsest dtype that the backward pass is known to use."""
+
     def suspects(self) -> list[str]:
         """The names of the operations in f whose derivatives are the user's own."""
         return []

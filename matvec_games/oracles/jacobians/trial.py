@@ -65,7 +65,8 @@ def choose_push(linearisation: Linearisation) -> Choice:
         rounding = float(np.hypot(pushed.rounding, pulled.rounding))
         mismatch = _length(Y @ pushed.answers.T - pulled.answers @ X.T) / _PROBES**0.5
         if mismatch <= _WITHIN_ROUNDING * rounding + _FORMULAS_DIFFER[eps >= FLOAT32_EPS] * size:
-            return Choice(push, eps > FLOAT32_EPS or rounding > usual * size)
+            is_coarse = max(eps, linearisation.inner_eps()) > FLOAT32_EPS
+            return Choice(push, is_coarse or rounding > usual * size)
         share = mismatch / max(size, _length(pushed.answers), mismatch)
         faults.append(f"{name} differs from reverse mode by {100 * share:.2g}%.")
     if suspects := linearisation.suspects():
