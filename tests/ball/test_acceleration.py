@@ -150,3 +150,11 @@ def test_rtol_costs_at_most_twice_the_same_gap_as_eps(method):
     absolute = mg.solve(Box(game), -0.02 * relative.lower, method=method)
     assert relative.status == absolute.status == "solved"
     assert relative.counts.matvecs <= 2 * absolute.counts.matvecs
+
+
+def test_under_rtol_the_sketch_grows_in_small_blocks():
+    """Drawn at once for the final accuracy, T would take all 1,500 products and more."""
+    A = mg.instances.planted_margin(60, 4000, 0.05).A
+    result = mg.solve(Box(A), rtol=1e-4, method=mg.BallAcceleration(), row_norm=1, max_matvecs=1500)
+    assert 0 < result.counts.stages["sketching"].matvecs < 300
+    assert result.gap < 1e-3

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from ..._validation import require_choice, require_integer, require_positive
-from ...ball import BallNewton, BallParameters, SampleReuse, leading_terms
+from ...ball import BallAnswer, BallNewton, BallParameters, SampleReuse, leading_terms
 from ...ball.acceleration import BallOracle
 from ...ball.frugal import FrugalBall, PlainCG
 from ...ball.newton import SolverFactory
-from ...game import Candidate, Feature, Game
+from ...game import Candidate, Feature, Game, SoftmaxPoint
 from ...game.unit_game import UnitGame
 from ..protocol import BaseMethod, Needs
 from .ball_stages import ball_stages
@@ -35,7 +35,8 @@ class BallAcceleration(BaseMethod):
     Attributes:
         core: "fmm" factors the sketched system, and "svrg" iterates on it.
         reuse_sketch: Keep one T and one A @ T; if false, pay for a new one at each centre.
-        sketch_factor: The sketches' size, as a multiple of k = 1 / (temperature * floor).
+        sketch_factor: The sketches' size, as a multiple of k = 1 / (temperature * floor). With no
+            `eps` given, full sketches start small, and grow as the regularisation nears its floor.
         per_column: Nonzeros in each column of S and of T^T.
         iteration: "cg" for flexible conjugate gradients, or the paper's "richardson".
         noise: Add Uniform[-noise, noise] to each coordinate of each solve, as in Lemma 6.1.
@@ -95,12 +96,27 @@ class BallAcceleration(BaseMethod):
             pause=game.oracle.check_time,
         )
 
+        def size_for(dimension: float) -> int:
+            return math.ceil(self.sketch_factor * max(dimension, 4))
+
         def oracle_for(eps: float, parameters: BallParameters) -> BallOracle:
             game.state.report.cite(leading_terms(n, d, nnz, eps, self.core))
-            sketches.grow(math.ceil(self.sketch_factor * max(parameters.effective_dimension, 4)))
+            solver_at = self.linear_solver or (sketches if self.sketch == "full" else PlainCG)
+            newton = BallNewton(solver_at, parameters.radius, self.accuracy)
+            largest = size_for(parameters.effective_dimension)
+
+            def growing(centre: SoftmaxPoint, regularisation: float) -> BallAnswer:
+                """Lemma 5.13 asks only for a sketch that suits the present regularisation."""
+                needed = size_for(1 / (parameters.temperature * regularisation))
+                if needed > sketches.size:  # by doubling, so that T comes in few blocks
+                    sketches.grow(min(max(needed, 2 * sketches.size), largest))
+                return newton(centre, regularisation)
+
+            if solver_at is sketches and game.tolerance.eps is None:
+                return growing
+            sketches.grow(largest)
             if self.sketch == "adaptive" and not self.linear_solver:
                 return FrugalBall(sketches, parameters.radius, self.accuracy)
-            solver_at = self.linear_solver or (sketches if self.sketch == "full" else PlainCG)
-            return BallNewton(solver_at, parameters.radius, self.accuracy)
+            return newton
 
         return ball_stages(A, oracle_for)
