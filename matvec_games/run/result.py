@@ -1,11 +1,12 @@
 """What a solve returns."""
 
+import math
 from dataclasses import KW_ONLY, InitVar, dataclass, fields
 from enum import StrEnum
 from typing import Any
 
 from .._types import Vector
-from ..ball.theory import LeadingTerms
+from ..ball.theory import THEOREMS, CitedTerms, LeadingTerms, with_sketch
 from ..ledger import Counts
 
 
@@ -34,6 +35,8 @@ class Progress:
     seconds: float
     proved: bool = False
     """Whether real products confirm both bounds. If not, they are the method's own claims."""
+    target: float = math.nan
+    """The gap that ends the run. Under a relative tolerance it moves with the bounds."""
 
     @property
     def gap(self) -> float:
@@ -41,9 +44,9 @@ class Progress:
 
 
 def _restore_progress(self: Progress, state: list[Any]) -> None:
-    """Version 0.1 pickled no `proved`."""
-    for slot, value in zip(fields(self), [*state, False], strict=False):
-        object.__setattr__(self, slot.name, value)
+    """Earlier versions pickled fewer fields."""
+    for place, slot in enumerate(fields(self)):
+        object.__setattr__(self, slot.name, state[place] if place < len(state) else slot.default)
 
 
 Progress.__setstate__ = _restore_progress  # type: ignore[attr-defined]
@@ -98,6 +101,11 @@ class Result:
     def gap(self) -> float:
         return self.upper - self.lower
 
+    @property
+    def sketch(self) -> str | None:
+        """Where one of the paper's methods ran, its sketch: "full", "adaptive" or "none"."""
+        return getattr(self.leading_terms, "sketch", None)
+
     def __repr__(self) -> str:
         return (
             f"Result(status={self.status.value!r}, lower={self.lower:.9g}, "
@@ -108,11 +116,12 @@ class Result:
         return self.report()
 
     def report(self, *, stages: bool = False, theory: bool = False) -> str:
-        """A summary; on request with the counts by stage, and beside the paper's bounds."""
+        """A summary; on request with the counts by stage, and beside the theorem's terms."""
         counts = self.counts
         rows = {
             "value": f"in [{self.lower:.9g}, {self.upper:.9g}], gap {self.gap:.3g}",
-            "method": f"{self.method}, on {self.y.size:,} x {self.x.size:,}",
+            "method": f"{with_sketch(self.method, self.sketch)}, "
+            f"on {self.y.size:,} x {self.x.size:,}",
             "products": f"{counts.matvecs:,} ({counts.forward:,} forward, "
             f"{counts.adjoint:,} adjoint) in {counts.rounds:,} rounds",
         }
@@ -137,10 +146,16 @@ class Result:
         return lines + [f"  {name}: {count:,}" for name, count in self.counts.events.items()]
 
     def _theory_lines(self) -> list[str]:
-        if self.leading_terms is None:
-            return ["", "  The paper's bounds apply to ball-fmm and ball-svrg only."]
-        lines = ["", f"  {'':<14}{'measured':>10}{'bound':>12}{'ratio':>14}"]
-        for name, bound in self.leading_terms._asdict().items():
-            measured = getattr(self.counts, name)
-            lines.append(f"  {name:<14}{measured:>10.3g}{bound:>12.3g}{measured / bound:>14.3g}")
-        return [*lines, "  The bounds are leading terms: constants and logarithms are left out."]
+        terms = self.leading_terms
+        if terms is None:
+            return ["", "  The paper's theorems apply to ball-fmm and ball-svrg only."]
+        title, formulas = "The theorem", ("", "", "")  # an old pickle does not say which
+        if isinstance(terms, CitedTerms):
+            name, formulas, _ = THEOREMS[terms.core]
+            title = f"{name}, at eps = {terms.eps:.3g} for rows of length 1"
+            title += "" if terms.sketch == "full" else "; it is proved for the full sketch"
+        lines = ["", f"  {title}", f"  {'':<8}{'measured':>10}{'leading term':>14}{'ratio':>10}"]
+        for (name, term), formula in zip(terms._asdict().items(), formulas, strict=True):
+            spent = getattr(self.counts, name)
+            lines.append(f"  {name:<8}{spent:>10.3g}{term:>14.3g}{spent / term:>10.3g}   {formula}")
+        return [*lines, "  A leading term is no bound: constants and logarithms are left out."]

@@ -1,4 +1,5 @@
 import itertools
+import pickle
 
 import numpy as np
 import pytest
@@ -120,8 +121,23 @@ def test_the_leading_terms_and_their_report():
     assert mg.leading_terms(10, 20, 70, 1e-3, "svrg") == pytest.approx((100, 1e4 + 1e6, 1e4))
     result = mg.solve(A, 1e-3, method="ball-fmm")
     lines = result.report(stages=True, theory=True).splitlines()
-    assert lines[-4].split()[2:] == ["100", f"{result.counts.matvecs / 100:.3g}"]
+    assert lines[-6].startswith("  Theorem 1.2, at eps = 0.001") and "leading term" in lines[-5]
+    assert lines[-4].split()[2:] == ["100", f"{result.counts.matvecs / 100:.3g}", "eps^(-2/3)"]
     assert "constants and logarithms are left out" in lines[-1]
+
+
+@pytest.mark.parametrize(
+    ("method", "words"),
+    [
+        ("ball-fmm", "ball-fmm (adaptive sketch)"),
+        (mg.BallAcceleration("fmm"), "ball-fmm (full sketch)"),
+        (mg.BallAcceleration("svrg", sketch="none"), "ball-svrg (no sketch)"),
+    ],
+)
+def test_the_report_names_the_sketch_and_programs_still_get_the_plain_name(method, words):
+    result = pickle.loads(pickle.dumps(mg.solve(A, 1e-2, method=method)))
+    assert words in str(result)
+    assert result.method == words.split()[0]
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from ..._validation import require_choice, require_integer, require_positive
-from ...ball import BallAnswer, BallNewton, BallParameters, SampleReuse, leading_terms
+from ...ball import BallAnswer, BallNewton, BallParameters, SampleReuse
 from ...ball.acceleration import BallOracle
 from ...ball.frugal import FrugalBall, PlainCG
 from ...ball.newton import SolverFactory
+from ...ball.theory import cited_terms
 from ...game import Candidate, Feature, Game, SoftmaxPoint
 from ...game.unit_game import UnitGame
 from ..protocol import BaseMethod, Needs
@@ -79,6 +80,7 @@ class BallAcceleration(BaseMethod):
     def iterate(self, game: Game) -> Iterator[Candidate]:
         A, (n, d) = UnitGame(game), game.shape
         nnz = max((game.oracle.traits.cost or 0) - n - d, 0)
+        sketch = "none" if self.linear_solver else self.sketch
 
         if self.sketch == "adaptive":
             game.ledger.expect(("sketching", "outer", "inner", "core"), _CHAIN_EVENTS)
@@ -100,7 +102,7 @@ class BallAcceleration(BaseMethod):
             return math.ceil(self.sketch_factor * max(dimension, 4))
 
         def oracle_for(eps: float, parameters: BallParameters) -> BallOracle:
-            game.state.report.cite(leading_terms(n, d, nnz, eps, self.core))
+            game.state.report.cite(cited_terms(n, d, nnz, eps, self.core, sketch))
             solver_at = self.linear_solver or (sketches if self.sketch == "full" else PlainCG)
             newton = BallNewton(solver_at, parameters.radius, self.accuracy)
             largest = size_for(parameters.effective_dimension)
