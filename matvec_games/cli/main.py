@@ -42,6 +42,21 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _after_interrupt(arguments: argparse.Namespace, has_answer: bool) -> str:
+    """The last lines after Ctrl-C: what was kept, and how to go on."""
+    flags, kept = vars(arguments), "interrupted before there was an answer to keep"
+    if has_answer:
+        saved = flags.get("save") or flags.get("model")
+        kept = "interrupted; the best answer so far is printed"
+        kept += f" and saved in {saved}" if saved else ", but not saved"
+    if "checkpoint" not in flags:
+        return "interrupted"
+    if flags["checkpoint"] and os.path.exists(flags["checkpoint"]):
+        kept = kept if has_answer else "interrupted"
+        return f"{kept}.\nThe progress is kept in {flags['checkpoint']}; the same command goes on."
+    return f"{kept}.\nThe same command starts afresh; with --checkpoint FILE, a run can go on."
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -54,12 +69,14 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
             code = arguments.run(arguments)
         sys.stdout.flush()
+        if code == Exit.INTERRUPTED:
+            tell(_after_interrupt(arguments, has_answer=True))
         return int(code)
     except BrokenPipeError:  # the reader, such as `head`, has all it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return int(Exit.SOLVED)
     except KeyboardInterrupt:
-        code, message = Exit.INTERRUPTED, "interrupted"
+        code, message = Exit.INTERRUPTED, _after_interrupt(arguments, has_answer=False)
     except OracleError as error:
         code, message = Exit.BAD_ORACLE, f"error: {error}"
     except OSError as error:

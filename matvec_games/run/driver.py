@@ -16,6 +16,7 @@ from . import probing
 from .certificate import Certificate
 from .checkpoint import Checkpoint
 from .history import History
+from .interrupt import note_interrupt
 from .messages import message
 from .result import Progress, Result, Status
 from .saving import Saver
@@ -45,6 +46,7 @@ class Driver:
         self._game, self._certificate = Game.of(problem, state), Certificate(problem, state)
         self._history = History(self._oracle.ledger, self._certificate, started)
         self._saver = Saver(checkpoint, problem, self._certificate)
+        self._path = checkpoint and checkpoint.path
 
     def run(self, x: Vector | None, y: Vector | None) -> Result:
         """Solve from a warm start, if any. Whatever is raised carries the best pair."""
@@ -64,6 +66,7 @@ class Driver:
             text = f"{type(error).__name__} ended the run; these bounds were not recomputed."
             with suppress(AttributeError):
                 error.result = self._result(Status.stopped, text)  # type: ignore[attr-defined]
+                note_interrupt(error, error.result, self._path)  # type: ignore[attr-defined]
             raise
         self._saver.save()
         oracle = self._oracle

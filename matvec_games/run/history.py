@@ -29,6 +29,7 @@ class History:
             int(total.depth),
             time.perf_counter() - self._started,
             proved=upper.product is not None and lower.product is not None,
+            target=float(certificate.target),
         )
 
     def record(self) -> Progress:
