@@ -6,16 +6,17 @@ from . import _moved, instances, io  # noqa: F401
 from ._version import __version__
 from .ball import leading_terms
 from .classify import Hyperplane, SoftMargin, max_margin, soft_margin
-from .compare import race
 from .methods import BallAcceleration, Subspace
 from .oracles import MatvecOracle, OracleError, as_oracle, check_oracle
 from .oracles.gram import GramOracle
 from .oracles.jacobians import jacobian
 from .oracles.real_form import real_form
 from .oracles.sharded import ShardedOracle
-from .plot import plot_history
 from .run.result import Result, Status
 from .solve import solve, solve_zero_sum
+from .study.plot import plot_history
+from .study.race import race
+from .study.sweep import sweep
 
 if TYPE_CHECKING:
     from .classify.estimator import MaxMarginClassifier
@@ -48,6 +49,7 @@ __all__ = [
     "soft_margin",
     "solve",
     "solve_zero_sum",
+    "sweep",
 ]
 
 

@@ -17,6 +17,8 @@ _READERS = "arrays cells layout matrix_market svmlight table text"
 # Each old module, and those that now hold its names. A package's entry covers its modules.
 MOVED = {
     "checkpoint": ["run.checkpoint"],
+    "compare": ["study.race"],
+    "plot": ["study.plot", "study.figures"],
     "driver": ["run.driver"],
     "result": ["run.result"],
     "cli.model": ["io.model"],

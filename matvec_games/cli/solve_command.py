@@ -13,9 +13,10 @@ import numpy as np
 from ..io.payoffs import Names, read_payoffs
 from ..io.writing import atomic_file, save_pair
 from ..oracles import OracleError
-from ..plot import plot_history, require_matplotlib
 from ..run.result import Result
 from ..solve import solve, solve_zero_sum
+from ..study.figures import require_matplotlib
+from ..study.plot import plot_history
 from .arguments import (
     add_command,
     add_file_flags,

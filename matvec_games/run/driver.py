@@ -46,7 +46,7 @@ class Driver:
         self._game, self._certificate = Game.of(problem, state), Certificate(problem, state)
         self._history = History(self._oracle.ledger, self._certificate, started)
         self._saver = Saver(checkpoint, problem, self._certificate)
-        self._path = checkpoint and checkpoint.path
+        self._path = checkpoint.path if checkpoint else None
 
     def run(self, x: Vector | None, y: Vector | None) -> Result:
         """Solve from a warm start, if any. Whatever is raised carries the best pair."""

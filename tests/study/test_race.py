@@ -35,12 +35,23 @@ def test_plots_draw_the_history_in_each_methods_colour():
     race = mg.race(Box(A), eps=1e-2)
     together = mg.plot_history(race)
     alone = mg.plot_history(race.results["mirror-prox"], "seconds")
-    assert [text.get_text() for text in together.get_legend().texts] == list(race.results)
+    labels = [*list(race.results)[:-1], "ball-fmm (adaptive sketch)"]
+    assert [text.get_text() for text in together.get_legend().texts] == labels
+    assert set(labels) <= {text.get_text().strip() for text in together.texts}
+    assert labels[-1] in str(race) and race.rows[-1]["method"] == "ball-fmm"
     assert together.lines[0].get_xdata()[-1] == race.rows[0]["matvecs"]
     assert len({line.get_color() for line in together.lines}) == 5
     assert together.lines[3].get_color() == alone.lines[0].get_color()
     mg.plot_history({r"$\nothing$": race.results["subspace"]}).figure.canvas.draw()
     plt.close("all")
+
+
+def test_the_old_modules_still_import():
+    from matvec_games.compare import Race, race
+    from matvec_games.plot import colour, plot_history
+
+    assert (race, plot_history) == (mg.race, mg.plot_history)
+    assert Race({}).rows == [] and colour("subspace").startswith("#")
 
 
 def test_without_matplotlib_plotting_says_how_to_get_it(monkeypatch):

@@ -1,0 +1,28 @@
+"""Rows of plain values, as text and as CSV."""
+
+import csv
+import os
+from collections.abc import Sequence
+from typing import Any
+
+Row = dict[str, Any]
+
+
+def as_text(lines: Sequence[Sequence[str]], left: int = 1) -> str:
+    """Columns of cells. The first `left` of them are set flush left, and the rest flush right."""
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    specs = [f"{'<' if place < left else '>'}{width}" for place, width in enumerate(widths)]
+    return "\n".join("  ".join(map(format, line, specs)).rstrip() for line in lines)
+
+
+def write_csv(path: str | os.PathLike[str], rows: Sequence[Row]) -> None:
+    with open(path, "w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, list(dict.fromkeys(name for row in rows for name in row)))
+        writer.writeheader()
+        writer.writerows({name: _inert(value) for name, value in row.items()} for row in rows)
+
+
+def _inert(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    is_formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{value}" if is_formula else value
