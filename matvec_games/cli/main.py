@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from .._version import __version__
 from ..oracles import OracleError
-from . import demo, fit_command, predict_command, solve_command
+from . import demo, fit_command, predict_command, reproduce_command, solve_command
 from .output import Exit, tell
 
 _EPILOG = """\
@@ -18,6 +18,7 @@ examples:
   matvec-games fit train.csv --model model.npz
   matvec-games predict model.npz test.csv
   matvec-games solve --operator my_module:A --rtol 1e-6
+  matvec-games reproduce --out paper
 
 exit codes:
   0    solved, or predicted
@@ -37,7 +38,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for command in (demo, solve_command, fit_command, predict_command):
+    for command in (demo, solve_command, fit_command, predict_command, reproduce_command):
         command.register(commands)
     return parser
 

@@ -1,0 +1,42 @@
+"""`matvec-games reproduce`."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+from ..study.claims.plan import SIZES, Plan
+from ..study.claims.reproduce import reproduce
+from ..study.figures import require_matplotlib
+from .arguments import add_command
+from .output import Exit, require_writable
+
+_EXAMPLES = """\
+  matvec-games reproduce --out paper
+  matvec-games reproduce --out paper --size full"""
+
+
+def register(commands: Any) -> None:
+    summary = "check the paper's claims, and write a page with their figures"
+    parser = add_command(commands, "reproduce", summary, _EXAMPLES)
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="FOLDER", help="for index.html, figures and CSV"
+    )
+    parser.add_argument(
+        "--size",
+        choices=SIZES,
+        default="quick",
+        help="quick (the default) takes a few minutes, and full gives the manual's figures",
+    )
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> Exit:
+    require_matplotlib()
+    out, page = arguments.out, arguments.out / "index.html"
+    out.mkdir(parents=True, exist_ok=True)
+    require_writable([str(page)], [])
+    arguments.checkpoint = out / "runs.jsonl"  # `main` names it after Ctrl-C
+    print(reproduce(Plan(arguments.size, arguments.checkpoint), out, progress=sys.stderr.isatty()))
+    print(f"\nThe figures are in {page}.")
+    return Exit.SOLVED
