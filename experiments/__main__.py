@@ -5,6 +5,9 @@ import importlib
 import sys
 from pathlib import Path
 
+from matvec_games.run.bar import shared_bar
+
+from . import entrants
 from .study import SIZES, Study
 
 THEORY = ("products", "work_depth", "table1", "reuse", "sketches", "resisting", "real_data")
@@ -21,6 +24,9 @@ def main() -> None:
     parser.add_argument("--data", type=Path, metavar="FOLDER", help="labelled data sets to use")
     parser.add_argument("--out", type=Path, default=Path("results"), metavar="FOLDER")
     parser.add_argument("--plugin", metavar="MODULE", help="adds to experiments.entrants")
+    parser.add_argument(
+        "--methods", nargs="+", default=[], metavar="METHOD", help="for those on the paper"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(NAMES):
         parser.error(f"no experiment {', '.join(sorted(unknown))}; choose from {', '.join(NAMES)}")
@@ -32,12 +38,25 @@ def main() -> None:
         scripts = {n: importlib.import_module(f"experiments.{n}") for n in arguments.names or NAMES}
     except ModuleNotFoundError as error:
         parser.error(f"{error}; check --plugin, and install the extras: pip install -e '.[dev]'")
+    known = entrants.METHODS
+    methods = [
+        m for word in arguments.methods for m in ([word] if word in known else word.split(","))
+    ]
+    if unknown := set(methods) - set(known):
+        parser.error(f"no method {', '.join(sorted(unknown))}; choose from {'; '.join(known)}")
+    if methods and not set(scripts) & set(THEORY):
+        parser.error(f"--methods applies only to {', '.join(THEORY)}")
     try:
         for name, script in scripts.items():
-            with Study(name, arguments.size, arguments.out, arguments.data) as study:
+            with (
+                Study(name, arguments.size, arguments.out, arguments.data, methods) as study,
+                shared_bar(name in THEORY and sys.stderr.isatty()),
+            ):
                 study.save(script.run(study))
     except KeyboardInterrupt:
-        sys.exit("interrupted; the same command carries on from here")
+        sys.exit(
+            f"interrupted; {arguments.out} keeps the finished runs, and the same command goes on"
+        )
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The figures' common parts. A method has one colour throughout."""
+"""The figures' common parts."""
 
 from collections import defaultdict
 from typing import Any
@@ -7,22 +7,14 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
-from matvec_games.plot import colour
+from matvec_games.study.figures import colour, plain, styles
 
 from .study import Row
-
-_PEERS = {"LIBLINEAR": "#b8860b", "NNLS": "#006d5b", "Clarabel": "#7b4173", "libsvm": "#637939"}
-_PEERS |= {"LinearSVC": "#b8860b", "L-BFGS": "#637939", "intelex": "#5254a3", "HiGHS": "#637939"}
-_GREYS = ("#333333", "#999999", "#cccccc")
 
 
 def panels(columns: int, rows: int = 1, size: tuple[float, float] = (5, 4)) -> tuple[Figure, Any]:
     figure = Figure((size[0] * columns, size[1] * rows), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False).ravel()
-
-
-def plain(label: object) -> str:
-    return str(label).replace("$", r"\$")
 
 
 def band(ax: Any, rows: list[Row], x: str, y: str, label: str, **style: Any) -> None:
@@ -51,9 +43,9 @@ def bars(ax: Any, rows: list[Row], case: str, value: str, unit: str, by: str = "
     values = [row[value] for row in rows] or [1]
     cases, names = (list(dict.fromkeys(row[key] for row in rows)) for key in (case, by))
     height = 0.8 / max(len(names), 1)
-    for slot, name in enumerate(names):
+    for slot, (name, style) in enumerate(zip(names, styles(names), strict=True)):
         own = [row for row in rows if row[by] == name]
-        tint = _PEERS.get(name) or (colour(name) if by == "method" else _GREYS[slot % 3])
+        tint = style["color"]
         ax.barh(
             [cases.index(row[case]) - 0.4 + (slot + 0.5) * height for row in own],
             [row[value] for row in own],

@@ -12,10 +12,11 @@ METHODS["ball-fmm"] = methods.BallAcceleration("fmm")
 METHODS["ball-fmm, adaptive"] = methods.METHODS["ball-fmm"]
 METHODS["ball-stochastic"] = methods.BallStochastic(samples=4)
 del METHODS["read-out"]  # its cost does not depend on eps
+BUILT_IN = tuple(METHODS)
 
 RANDOM = {"ball-fmm, adaptive", "ball-fmm", "ball-svrg", "coordinate", "sublinear-perceptron"}
 RANDOM |= {"variance-reduced", "ball-stochastic"}
-"""These get several seeds, and do not face the resisting oracle."""
+"""These get several seeds in `products`, and do not face the resisting oracle."""
 
 FAMILIES: dict[str, Callable[[int], instances.Instance]] = {
     "staircase": lambda steps: instances.staircase(steps, d=2048, copies=8, stored=True),

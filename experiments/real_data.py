@@ -1,4 +1,4 @@
-"""On real data behind a black box, how fast does the gap fall, in products and seconds?"""
+"""On real data behind a black box, how does the gap fall under a relative tolerance?"""
 
 import time
 from functools import partial
@@ -12,24 +12,31 @@ from pyproximal.optimization.primaldual import PrimalDual
 from scipy.sparse.linalg import aslinearoperator, svds
 
 import matvec_games as mg
-from matvec_games.plot import colour
+from matvec_games.ball.theory import with_sketch
+from matvec_games.study.figures import label_beside, plain, stacked, styles
 
 from . import entrants
 from .datasets import games
-from .drawing import panels, plain
 from .measuring import BlackBox
 from .study import Row, Study
 
 PEER = "PyProximal"
-_RTOL, _MOST_PANELS = 1e-4, 4
-_USUAL = ("reuters", "mnist-2v7", "arcene", "sonar")
+_RTOL, _MOST_PANELS = 1e-4, 2
+_USUAL = ("reuters", "arcene")
+_METHODS = ("ball-fmm", "ball-svrg", "ball-fmm, adaptive", "mirror-prox", "subspace")
+_THEOREMS = {
+    "ball-fmm": "Theorem 1.2",
+    "ball-svrg": "Theorem 1.3",
+    "ball-fmm, adaptive": "ball-fmm",
+}
 
 
-def _ours(A: Any, name: str, seed: int, products: int, seconds: float) -> Row:
-    solve = partial(mg.solve, rtol=_RTOL, method=entrants.METHODS[name], row_norm=1, seed=seed)
+def _ours(A: Any, name: str, products: int, seconds: float) -> Row:
+    solve = partial(mg.solve, rtol=_RTOL, method=entrants.METHODS[name], row_norm=1)
     solve(BlackBox(A), max_matvecs=30)  # compiles
     result = solve(BlackBox(A), max_matvecs=products, time_limit=seconds)
-    return _curve([(now.matvecs, now.seconds, now.gap) for now in result.history])
+    points = [(now.matvecs, now.seconds, now.gap) for now in result.history]
+    return _curve(points) | {"sketch": result.sketch}
 
 
 def _peer(A: Any, products: int, seconds: float) -> Row:
@@ -66,27 +73,22 @@ def _chosen(study: Study) -> list[tuple[str, Any]]:
 
 
 def run(study: Study) -> Figure:
-    limits, cases = study.pick((60, 5), (3000, 3), (20_000, 10)), _chosen(study)
-    figure, axes = panels(len(cases), 2, size=(max(3.6, 7 / len(cases)), 3.7))
-    names = [name for name in entrants.METHODS if not entrants.reads_rows(name)]
-    for column, (case, A) in enumerate(cases):
-        for name in names:
-            for seed in study.seeds[:3] if name in entrants.RANDOM else [0]:
-                labels = {"case": case, **entrants.labels(name), "seed": seed}
-                study.measure(partial(_ours, A, name, seed, *limits), **labels)
+    limits, cases = study.pick((60, 5), (2000, 10), (5000, 120)), _chosen(study)
+    figure, axes = stacked(len(cases))
+    for ax, (case, A) in zip(axes, cases, strict=True):
+        for name in study.methods(_METHODS, unless=entrants.reads_rows):
+            study.measure(partial(_ours, A, name, *limits), case=case, **entrants.labels(name))
         study.measure(partial(_peer, A, *limits), case=case, method=PEER)
-        for side, ax in enumerate(axes[column :: len(cases)]):
-            for name in (*names, PEER):
-                curves = [np.array(row["curve"]).T for row in study.where(case=case, method=name)]
-                xs = curves[0][side]
-                gaps = np.array([np.interp(xs, curve[side], curve[2]) for curve in curves])
-                gaps, tint = np.where(gaps > 0, gaps, np.nan), colour(name)
-                dashes = "--" if name == PEER else "-"
-                ax.loglog(xs, np.median(gaps, 0), dashes, color=tint, label=plain(name))
-                ax.fill_between(xs, gaps.min(0), gaps.max(0), color=tint, alpha=0.2, linewidth=0)
-            ax.set(xlabel=("products", "seconds")[side], ylabel="" if column else "gap, as claimed")
-            ax.set_ylim(bottom=max(ax.get_ylim()[0], 1e-8))
-            ax.grid(alpha=0.3)
-        axes[column].set_title(f"{plain(case)}, {A.shape[0]:,} x {A.shape[1]:,}")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+        rows = study.where(case=case)
+        for row, style in zip(rows, styles(row["method"] for row in rows), strict=True):
+            products, _, gaps = (
+                np.array([point for point in row["curve"] if point[2] > 0]).reshape(-1, 3).T
+            )
+            name = str(row["method"])
+            label = with_sketch(_THEOREMS.get(name, name), row.get("sketch"))
+            ax.loglog(products, gaps, label=plain(label), markevery=0.15, **style)
+        ax.set(xlabel="products", ylabel="gap, as claimed")
+        ax.set_title(f"{plain(case)}, {A.shape[0]:,} x {A.shape[1]:,}")
+        ax.grid(alpha=0.25)
+        label_beside(ax, list(ax.lines))
     return figure

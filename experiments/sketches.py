@@ -1,18 +1,17 @@
 """What do the sketches buy? The same outer loop, with plain CG in the sketched solver's place."""
 
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 import matvec_games as mg
+from matvec_games.ball.theory import with_sketch
+from matvec_games.study.figures import stacked
 
-from .drawing import band, panels
-from .measuring import BlackBox, costs
-from .study import Row, Study
-
-_STYLES = {"full": ("#1f77b4", "-"), "none": ("#7f7f7f", "--"), "adaptive": ("#d62728", ":")}
+from .measuring import BlackBox
+from .study import Study
 
 
 def _staircase(level: int) -> tuple[Any, float]:
@@ -23,38 +22,21 @@ def _staircase(level: int) -> tuple[Any, float]:
 def _spread_spectrum(level: int) -> tuple[Any, float]:
     """Column j has size 1 / j, so the Hessian has many large eigenvalues, and no two alike."""
     A = np.random.default_rng(0).standard_normal((400, 4096)) / np.arange(1, 4097)
-    return A / np.linalg.norm(A, axis=1, keepdims=True), 0.4 * level**-1.5
-
-
-def _solve(A: Any, eps: float, sketch: str, seed: int) -> Row:
-    method = mg.BallAcceleration(sketch=sketch)
-    result = mg.solve(BlackBox(A), eps, method=method, row_norm=1, seed=seed)
-    return costs(result) | {
-        "a call": result.counts.matvecs / max(result.counts.events.get("ball-oracle calls", 0), 1)
-    }
+    return BlackBox(A / np.linalg.norm(A, axis=1, keepdims=True)), 0.4 * level**-1.5
 
 
 def run(study: Study) -> Figure:
     levels = study.pick([4, 6], [8, 16, 32, 64], [16, 32, 64, 128, 256])
-    figure, axes = panels(2)
-    for ax, (family, build) in zip(
-        axes, {"staircase": _staircase, "spread spectrum": _spread_spectrum}.items(), strict=True
-    ):
-        for sketch, (tint, dashes) in _STYLES.items():
-            for A, eps in map(build, levels):
-                labels = {"family": family, "sketch": sketch, "1/eps": 1 / eps}
-                study.measure(partial(_solve, A, eps, sketch, 0), **labels)
-            rows = study.where(family=family, sketch=sketch)
-            band(
-                ax,
-                rows,
-                "1/eps",
-                "matvecs",
-                f'sketch="{sketch}"',
-                slope=True,
-                color=tint,
-                ls=dashes,
-            )
-        ax.set(title=family, xlabel="1 / eps", ylabel="products")
-        ax.legend(title="fitted slopes")
+    methods = {
+        with_sketch(method.name, sketch): replace(method, sketch=sketch)
+        for method in study.paper_methods().values()
+        for sketch in ("full", "none", "adaptive")
+    }
+    figure, axes = stacked(2)
+    families = {"staircase": _staircase, "spread spectrum": _spread_spectrum}
+    for ax, (family, build) in zip(axes, families.items(), strict=True):
+        found = study.sweep(list(map(build, levels)), methods, seeds=1)
+        study.keep(found.rows, family=family)
+        found.plot(ax=ax)
+        ax.set_title(family)
     return figure

@@ -1,35 +1,38 @@
 """What every experiment shares: its size, its journal of finished runs, and its output."""
 
-import csv
 import json
 import os
 import platform
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 from matplotlib.figure import Figure
 from tqdm import tqdm
 
 import matvec_games as mg
+from matvec_games.study.claims.plan import SIZES, Plan
+from matvec_games.study.tables import Row, write_csv
 
-SIZES = ("smoke", "quick", "full")
-Row = dict[str, Any]
-T = TypeVar("T")
+from . import entrants
+
+__all__ = ["SIZES", "Row", "Study"]
 
 # Read now: starting a Dask cluster sets some of these, too late to affect this process.
 _PREFIXES = ("OPENBLAS_", "OMP_", "MKL_", "NUMBA_NUM")
 _ENVIRONMENT = {name: value for name, value in os.environ.items() if name.startswith(_PREFIXES)}
 
 
-class Study:
-    def __init__(self, name: str, size: str, out: Path, data: Path | None) -> None:
-        self.name, self.size, self.data = name, size, data
+class Study(Plan):
+    def __init__(
+        self, name: str, size: str, out: Path, data: Path | None, methods: Iterable[str] = ()
+    ) -> None:
+        super().__init__(size, out / size / f"{name}.sweep.jsonl")
+        self.name, self.data, self._selected = name, data, list(methods)
         self.rows: list[Row] = []
-        self.seeds = self.pick(range(2), range(3), range(5))
         (out / size).mkdir(parents=True, exist_ok=True)
         self._stem = out / size / name
         self._journal, self._finished = self._stem.with_suffix(".jsonl"), {}
@@ -46,8 +49,26 @@ class Study:
     def __exit__(self, *_: object) -> None:
         self._bar.close()
 
-    def pick(self, smoke: T, quick: T, full: T) -> T:
-        return (smoke, quick, full)[SIZES.index(self.size)]
+    def methods(
+        self, usual: Iterable[str], *, unless: Callable[[str], bool] = lambda _: False
+    ) -> dict[str, Any]:
+        """Those that --methods names, or else the usual ones and any that a plugin added."""
+        added = [name for name in entrants.METHODS if name not in entrants.BUILT_IN]
+        names = [name for name in self._selected or [*usual, *added] if not unless(name)]
+        if not names:
+            sys.exit(f"{self.name} can run none of {', '.join(self._selected)}; check --methods")
+        return {name: entrants.METHODS[name] for name in names}
+
+    def paper_methods(self) -> dict[str, mg.BallAcceleration]:
+        """For the experiments that vary their settings."""
+        chosen = self.methods(["ball-fmm"]).items()
+        ours = {name: m for name, m in chosen if isinstance(m, mg.BallAcceleration)}
+        return ours or {"ball-fmm": mg.BallAcceleration()}
+
+    def keep(self, rows: list[Row], **labels: Any) -> None:
+        """Add a sweep's rows."""
+        self.rows += [labels | row | {"1/eps": 1 / row["eps"]} for row in rows]
+        self._bar.update(len(rows))
 
     def measure(self, run: Callable[[], Row], **labels: Any) -> Row:
         """Add a row of labels and measured values. A run is made once for each set of labels."""
@@ -65,14 +86,8 @@ class Study:
         return [row for row in self.rows if labels.items() <= row.items()]
 
     def save(self, figure: Figure) -> None:
-        cells = [
-            {name: _as_text(value) for name, value in row.items() if not isinstance(value, list)}
-            for row in self.rows
-        ]
-        with self._stem.with_suffix(".csv").open("w", newline="", encoding="utf-8") as file:
-            writer = csv.DictWriter(file, list(dict.fromkeys(n for row in cells for n in row)))
-            writer.writeheader()
-            writer.writerows(cells)
+        cells = [{k: v for k, v in row.items() if not isinstance(v, list)} for row in self.rows]
+        write_csv(self._stem.with_suffix(".csv"), cells)
         figure.savefig(self._stem.with_suffix(".png"), dpi=100)
         self._stem.with_suffix(".json").write_text(json.dumps(self._setting(), indent=2))
         self._bar.close()
@@ -91,12 +106,6 @@ class Study:
             "machine": {"system": platform.platform(), "cores": os.cpu_count(), "cpu": _cpu()},
             "environment": _ENVIRONMENT,
         }
-
-
-def _as_text(value: Any) -> Any:
-    """A spreadsheet would run a name that starts like a formula."""
-    is_formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{value}" if is_formula else value
 
 
 def _cpu() -> str:
