@@ -5,6 +5,11 @@ theme:
   name: material
   font: false
   features: [content.code.copy, navigation.sections, navigation.footer]
+extra_css: [theme/site.css]
+hooks: [docs/theme/contributing.py, docs/theme/formulas.py, docs/theme/gallery.py]
+exclude_docs: |
+  theme/*.py
+  __pycache__/
 markdown_extensions:
   - tables
   - pymdownx.highlight
@@ -25,6 +30,7 @@ plugins:
             show_bases: false
             merge_init_into_class: true
             separate_signature: true
+            line_length: 80
             docstring_section_style: list
             docstring_options:
               warn_missing_types: false
@@ -36,6 +42,7 @@ nav:
   - Home: index.md
   - tutorial.md
   - examples.md
+  - notation.md
   - Using it:
       - solving.md
       - oracles.md
@@ -52,3 +59,4 @@ nav:
       - experiments.md
       - results.md
   - reference.md
+  - contributing.md

@@ -8,6 +8,7 @@ import matvec_games as mg
 
 X, y = make_moons(400, noise=0.2, random_state=0)
 model = mg.SoftMarginClassifier(C=10, loss="hinge", kernel="rbf").fit(X, y)
+print(f"{len(model.support_vectors_)} support vectors, accuracy {model.score(X, y):.3f}")
 assert model.status_ == "solved" and model.score(X, y) > 0.95
 
 across, up = np.meshgrid(np.linspace(-1.7, 2.7, 200), np.linspace(-1.2, 1.7, 200))

@@ -12,6 +12,7 @@ A = -labels[:, None] * X
 
 rough = mg.solve(A, method="mirror-prox", max_matvecs=26)
 best = mg.solve(A)
+print(f"stopped early: {rough!r}\nsolved: {best!r}")
 assert rough.lower <= best.upper <= rough.upper < 0
 
 figure, axes = plt.subplots(1, 2, figsize=(10, 4.6), layout="constrained")

@@ -13,9 +13,13 @@ for C in values:
     model.set_params(C=C).fit(X, y)
     assert (model.objective_ <= 1.0001 * model.objective_bound_).all()
     rows.append((model.score(X, y), model.score(unseen, answers)))
+best = np.argmax(rows, axis=0)[1]
+print(f"the best held-out accuracy is {rows[best][1]:.3f}, at C = {values[best]:.2g}")
 
 figure, ax = plt.subplots(figsize=(5.5, 3.5), layout="constrained")
-ax.semilogx(values, rows, "o-", label=["training", "held out"])
+for scores, name, marker in zip(np.transpose(rows), ("training", "held out"), "os", strict=True):
+    (line,) = ax.semilogx(values, scores, marker=marker)
+    ax.text(1.5 * values[-1], scores[-1], name, color=line.get_color(), va="center")
+ax.spines[["top", "right"]].set_visible(False)
 ax.set(xlabel="C", ylabel="accuracy")
-ax.legend()
 figure.savefig("search_over_c.png")

@@ -1,5 +1,6 @@
 """The plot of a run's history."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -24,11 +25,12 @@ def plot_history(results: Any, against: str = "matvecs", *, ax: Any = None) -> A
         ax = plt.figure(layout="constrained").add_subplot()
     lines = []
     for (label, result), style in zip(labelled, styles(name for name, _ in labelled), strict=True):
-        shown = [e for e in result.history if getattr(e, against) > 0 and 0 < e.gap < float("inf")]
+        shown = [e for e in result.history if getattr(e, against) > 0 and 0 < e.gap < math.inf]
         xs, gaps = [getattr(entry, against) for entry in shown], [entry.gap for entry in shown]
-        proved = [i for i, entry in enumerate(shown) if entry.proved]
+        # At most two for each doubling, or they would merge into a blot.
+        proved = {round(2 * math.log2(xs[i])): i for i, entry in enumerate(shown) if entry.proved}
         text = plain(with_sketch(label, result.sketch))
-        lines += ax.plot(xs, gaps, label=text, markevery=proved, **style)
+        lines += ax.plot(xs, gaps, label=text, markevery=list(proved.values()), **style)
     if drawn := [line for line in lines if len(line.get_xdata())]:
         ax.set(xscale="log", yscale="log")
         label_below(ax, drawn)
