@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from .._version import __version__
 from ..oracles import OracleError
-from . import demo, fit_command, predict_command, solve_command
+from . import demo, fit_command, predict_command, reproduce_command, solve_command
 from .output import Exit, tell
 
 _EPILOG = """\
@@ -18,6 +18,7 @@ examples:
   matvec-games fit train.csv --model model.npz
   matvec-games predict model.npz test.csv
   matvec-games solve --operator my_module:A --rtol 1e-6
+  matvec-games reproduce --out paper
 
 exit codes:
   0    solved, or predicted
@@ -37,9 +38,24 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for command in (demo, solve_command, fit_command, predict_command):
+    for command in (demo, solve_command, fit_command, predict_command, reproduce_command):
         command.register(commands)
     return parser
+
+
+def _after_interrupt(arguments: argparse.Namespace, has_answer: bool) -> str:
+    """The last lines after Ctrl-C: what was kept, and how to go on."""
+    flags, kept = vars(arguments), "interrupted before there was an answer to keep"
+    if has_answer:
+        saved = flags.get("save") or flags.get("model")
+        kept = "interrupted; the best answer so far is printed"
+        kept += f" and saved in {saved}" if saved else ", but not saved"
+    if "checkpoint" not in flags:
+        return "interrupted"
+    if flags["checkpoint"] and os.path.exists(flags["checkpoint"]):
+        kept = kept if has_answer else "interrupted"
+        return f"{kept}.\nThe progress is kept in {flags['checkpoint']}; the same command goes on."
+    return f"{kept}.\nThe same command starts afresh; with --checkpoint FILE, a run can go on."
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -54,12 +70,14 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
             code = arguments.run(arguments)
         sys.stdout.flush()
+        if code == Exit.INTERRUPTED:
+            tell(_after_interrupt(arguments, has_answer=True))
         return int(code)
     except BrokenPipeError:  # the reader, such as `head`, has all it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return int(Exit.SOLVED)
     except KeyboardInterrupt:
-        code, message = Exit.INTERRUPTED, "interrupted"
+        code, message = Exit.INTERRUPTED, _after_interrupt(arguments, has_answer=False)
     except OracleError as error:
         code, message = Exit.BAD_ORACLE, f"error: {error}"
     except OSError as error:

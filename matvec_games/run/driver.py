@@ -14,6 +14,7 @@ from . import probing
 from .certificate import Certificate
 from .checkpoint import Checkpoint
 from .history import History
+from .interrupt import note_interrupt
 from .messages import message
 from .result import Progress, Result, Status
 from .saving import Saver
@@ -48,6 +49,7 @@ class Driver:
         self._verdict = Verdict(game, self.certificate)
         self._history = History(game.ledger, self.certificate, started)
         self._saver = Saver(checkpoint, game.problem, self.certificate)
+        self._path = checkpoint.path if checkpoint else None
 
     def run(self, x: Vector | None, y: Vector | None) -> Result:
         """Solve from a warm start, if any. Whatever is raised carries the best pair."""
@@ -62,6 +64,7 @@ class Driver:
             text += "." if self.certificate.is_proved else "; these bounds were not recomputed."
             with suppress(AttributeError):
                 error.result = self._result(Status.stopped, text)  # type: ignore[attr-defined]
+                note_interrupt(error, error.result, self._path)  # type: ignore[attr-defined]
             raise
         self._saver.save()
         return self._result(status, message(status, self._game, self.certificate, self._verdict))

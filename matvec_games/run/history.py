@@ -29,6 +29,7 @@ class History:
             int(total.depth),
             time.perf_counter() - self._started,
             proved=certificate.is_proved,
+            target=float(certificate.target),
         )
 
     def record(self) -> Progress:

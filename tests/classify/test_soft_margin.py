@@ -5,7 +5,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
-from matvec_games.game.losses import Losses
 from scipy.sparse.linalg import aslinearoperator
 from sklearn.datasets import load_breast_cancer, load_digits, load_iris
 from sklearn.exceptions import ConvergenceWarning
@@ -13,7 +12,7 @@ from sklearn.svm import SVC
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import matvec_games as mg
-from matvec_games.ledger import Ledger
+from matvec_games.costs.sample_weights import SampleWeights
 from tests.referee import Box, conic
 
 RNG = np.random.default_rng(0)
@@ -219,16 +218,16 @@ def test_bad_settings_are_named(settings, weights, word):
 @pytest.mark.parametrize("intercept", [False, True])
 def test_the_domains_proximal_step_and_its_jacobian(loss, intercept):
     signs, weights, step = np.where(LABELS[:12], 1.0, -1), 1.0 + WEIGHTS[:12], 0.7
-    domain, point = Losses(signs[None], weights, loss, intercept), 2 * RNG.standard_normal(12)
+    domain, point = SampleWeights(signs, weights, loss, intercept), 2 * RNG.standard_normal(12)
     G = np.vstack([signs * intercept, -np.eye(12), np.eye(12)])
     h = np.r_[np.zeros(13), weights if loss == "hinge" else np.full(12, 1e3)]
     P = np.diag(1 + step * (loss != "hinge") / (2 * weights))
-    z = domain.prox(point, step, Ledger())
+    z = domain.prox(point, step)
     cones = [clarabel.ZeroConeT(1), clarabel.NonnegativeConeT(24)]
     np.testing.assert_allclose(z, conic(P, -point - step, G, h, cones), atol=1e-6)
-    slopes = [(domain.prox(point + 1e-7 * e, step, Ledger()) - z) / 1e-7 for e in np.eye(12)]
-    root = domain.tangent(point, z, step, np.eye(12))
-    np.testing.assert_allclose(root.T @ root, slopes, atol=1e-5)
+    slopes = [(domain.prox(point + 1e-7 * e, step) - z) / 1e-7 for e in np.eye(12)]
+    root = domain.jacobian(point, step).root(np.eye(12))
+    np.testing.assert_allclose(root @ root.T, slopes, atol=1e-5)
 
 
 @parametrize_with_checks([mg.SoftMarginClassifier(), mg.SoftMarginClassifier(loss="hinge")])
