@@ -25,11 +25,11 @@ def value_of(A):
 
 
 def assert_proved(A, result):
-    slack = 1e-14 * np.abs(A).max()
+    rounding = 1e-15 * np.abs(A).max()  # of this check; the bounds allow for far more
     assert min(result.x.min(), result.y.min()) >= 0
     assert [result.x.sum(), result.y.sum()] == pytest.approx([1, 1], abs=1e-14)
-    assert result.upper == pytest.approx((A @ result.x).max(), abs=slack, rel=0)
-    assert result.lower == pytest.approx((result.y @ A).min(), abs=slack, rel=0)
+    for widening in (result.upper - (A @ result.x).max(), (result.y @ A).min() - result.lower):
+        assert -rounding <= widening <= 10 * max(A.shape) ** 0.5 * rounding
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -18,7 +18,9 @@ from .columns import ColumnUnits
 _MOST_IN_FLOAT32 = 6  # roundings; libraries sum float32 in blocks, and the adjoint test sees worse
 _SAFETY = 2  # over a size or an error that random products have measured
 _RECOMBINED = 4  # times the error of one product
-_SMALL = 20_000  # entries; precise products of so small a matrix cost nothing
+_BEYOND_FLOAT64 = 1e-10  # of the longest row: an adjoint test that misses by this shows float32
+_FIRST_TESTS = 4  # while y is still spread over all rows
+_ROUND_BITS = 12  # an answer with no more than these, such as 0.5, says nothing about its dtype
 _GLANCE = 64  # entries that tell a float64 answer from a float32 one, nearly always
 
 
@@ -27,6 +29,10 @@ def _raise_to(sizes: Vector, answer: Vector, factor: float) -> None:
     for i in range(sizes.size):
         size = factor * abs(answer[i])
         sizes[i] = size if size > sizes[i] else sizes[i]
+
+
+def _fits_bits(vector: Vector, bits: int) -> bool:
+    return not (np.ldexp(np.frexp(vector)[0], bits) % 1).any()
 
 
 class ProductError:
@@ -38,11 +44,12 @@ class ProductError:
         self._rows = traits.row_norms if self._is_known else np.zeros(oracle.shape[0])
         self._typical_row = 0.0
         self._in_float32: dict[bool, bool] = {}
+        self._hides_float32, self._tests = False, 0
         self.largest_entry: float | None = None
         """A bound on every entry of A, if one has been found."""
         self.columns: ColumnUnits | None = None
-        """The sizes of a black box's columns, if they have been measured."""
-        self.is_precise = traits.is_trusted and traits.has_rows and (traits.cost or 0) <= _SMALL
+        """The sizes of the columns, if they have been measured."""
+        self.is_precise = False
         """Whether a proof takes its products from the rows, in twice the digits."""
         if not self._is_known:
             oracle.witnesses.append(self._see)
@@ -53,8 +60,11 @@ class ProductError:
         if self._in_float32.get(adjoint, True):
             if not (fits_float32(answer[:_GLANCE]) and fits_float32(answer)):
                 self._in_float32[adjoint] = False
-            elif np.count_nonzero(answer) > 1 and not fits_float32(query):
+            elif not (fits_float32(query) or _fits_bits(answer, _ROUND_BITS)):
                 self._in_float32[adjoint] = True
+        if adjoint and self._tests < _FIRST_TESTS and (audit := self._oracle.audit):
+            self._tests += 1
+            self._hides_float32 |= audit.rounding > _BEYOND_FLOAT64 * self._rows.max()
         if adjoint and not self._oracle.traits.is_gram:
             if query[0] and query[-1]:  # a y on few rows says little about the typical row
                 least = norm(answer) / (float(np.abs(query).max()) * query.size)
@@ -72,7 +82,7 @@ class ProductError:
     @property
     def unit(self) -> float:
         """One rounding, in the dtype that the answers show."""
-        return FLOAT32_UNIT if any(self._in_float32.values()) else UNIT
+        return FLOAT32_UNIT if self._hides_float32 or any(self._in_float32.values()) else UNIT
 
     def _share(self, query: Vector) -> float:
         terms, traits = int(np.count_nonzero(query)), self._oracle.traits
@@ -109,10 +119,10 @@ class ProductError:
             errors.append(Error(self.largest_entry * float(doubt.sum())))
         if (columns := self.columns) is not None:
             offset, spread = np.abs(columns.offset), _SAFETY * columns.spread
-            if adjoint:
-                errors.append(Error(offset * doubt.sum() + spread * norm(doubt)))
-            else:
-                errors.append(Error(dot(offset + spread, doubt)))
+            # The spread of stored rows bounds each entry. That of a black box is a length.
+            reach = float(doubt.sum()) if traits.has_rows else norm(doubt)
+            each = offset * doubt.sum() + spread * reach if adjoint else dot(offset + spread, doubt)
+            errors.append(Error(each))
         last_digits = 3 * UNIT * np.abs(answer)  # of the answer itself, and of a multiple of it
         return [Error(each + last_digits, length) for each, length in errors]
 

@@ -12,6 +12,7 @@ from .problem import Problem
 from .sizes import Sizes
 
 _USUAL = 4 * UNIT  # of a product's terms
+_SHORTEST = 0.01  # of the mean row
 
 
 class Resolution:
@@ -21,8 +22,12 @@ class Resolution:
     def precision(self, y: Vector) -> float:
         """The relative error of a product with y, as far as the adjoint test has shown it."""
         audit, rows = self._problem.oracle.audit, self._sizes.rows
-        typical = float((np.abs(y).reshape(-1, rows.size) @ rows).sum()) if audit else 0.0
-        return max(_USUAL, audit.rounding * norm(y) / typical if audit and typical else 0.0)
+        if not (audit and rows.any() and y.any()):
+            return _USUAL
+        # The test has seen other y too, so a y on empty rows must not make its error look large.
+        lengths = np.maximum(rows, max(self._sizes.scale, _SHORTEST * rows.mean()))
+        typical = float((np.abs(y).reshape(-1, rows.size) @ lengths).sum())
+        return max(_USUAL, audit.rounding * norm(y) / typical)
 
     def near(self, y: Vector, lower: float) -> float:
         """The error that rounding may leave in bounds near y."""

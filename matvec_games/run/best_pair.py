@@ -10,7 +10,7 @@ from .._types import Vector
 from ..game.bounds import Conceded, claimed, conceded, noise_in
 from ..game.error import ProductError
 from ..game.problem import Problem
-from ..rounding import Error, sum_above
+from ..rounding import Error, exact_sum, sum_above
 
 
 class Bound(NamedTuple):
@@ -55,7 +55,10 @@ class Side:
         self.hold(self._origin)
 
     def hold(self, planes: list[Evidence]) -> None:
-        self.planes, self._bound = planes, None
+        self._held, self._bound = planes, None
+        pairs = zip(planes, self._origin, strict=True)
+        self.planes = [zero if zero.amount < plane.amount else plane for plane, zero in pairs]
+        """The best evidence, unless its error leaves it worse than the origin's."""
         self.nominal = self._sign * sum(plane.nominal for plane in planes)
 
     @property
@@ -72,20 +75,17 @@ class Side:
         return [Evidence(*plane) for plane in zip(*parts, amounts, strict=True)]
 
     def offer(self, planes: list[Evidence]) -> None:
-        pairs = zip(planes, self.planes, strict=True)
+        pairs = zip(planes, self._held, strict=True)
         self.hold([new if new.nominal < old.nominal else old for new, old in pairs])
 
     def widen(self) -> None:
         """Allow for all the error that the products may hold, as it is now known."""
-        planes = [self.widened(k, plane) for k, plane in enumerate(self.planes)]
-        for k, origin in enumerate(self._origin):
-            if origin.nominal < planes[k].amount:
-                planes[k] = min(planes[k], self.widened(k, origin), key=lambda one: one.amount)
-        self.hold(planes)
+        self._origin = [self.widened(k, plane) for k, plane in enumerate(self._origin)]
+        self.hold([self.widened(k, plane) for k, plane in enumerate(self._held)])
 
     def widened(self, k: int, plane: Evidence) -> Evidence:
         problem, error, adjoint = self._problem, self._error, self.adjoint
-        if plane.nominal == math.inf or (plane is self._origin[k] and plane.proved):
+        if plane.nominal == math.inf or (plane.proved and not plane.point.any()):
             return replace(plane, proved=plane.proved or Conceded(math.inf))
         if error.is_precise and not plane.is_precise and plane.point.any():
             plane = self._recomputed(k, plane)
@@ -106,6 +106,8 @@ class Side:
                 point
                 * conceded(problem, False, k, point, plane.product, Error(), is_proof=True).factor
             )
+        if self.adjoint and (signs := problem.plane_costs[k].balance) is not None:
+            point = _evened(point, signs)
         flips = 1.0 if problem.flips is None else problem.flips[k]
         if self.adjoint:
             product = self._error.product(True, flips * point)
@@ -139,3 +141,13 @@ class Side:
         factors = [plane.proved.factor if plane.proved else 1.0 for plane in self.planes]
         parts = [z if factor == 1 else factor * z for z, factor in zip(parts, factors, strict=True)]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def _evened(y: Vector, signs: Vector) -> Vector:
+    """Take the last of the imbalance from the least weight that can bear it, which is exact."""
+    miss = exact_sum(y * signs)
+    able = np.flatnonzero((signs * miss > 0) & (y > 2 * abs(miss)))
+    if able.size:
+        y = y.copy()
+        y[able[y[able].argmin()]] -= abs(miss)
+    return y

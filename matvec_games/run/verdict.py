@@ -57,7 +57,8 @@ class Verdict:
         """The verdict on what has been proved. Measuring the columns' units may cost products."""
         with self._problem.oracle.released(), suppress(BudgetSpent):
             self._widen()
-            if not self._is_within_tolerance() and self._sharpen():
+            # A margin may be proved positive long before it is within the tolerance.
+            if (not self._is_within_tolerance() or self._margin_is_hidden()) and self._sharpen():
                 self._widen()
             if self._looks_zero():
                 self._judge_zero()
@@ -85,23 +86,22 @@ class Verdict:
             for upper, lower in zip(uppers, lowers, strict=True)
         )
 
+    def _margin_is_hidden(self) -> bool:
+        upper = self._certificate.sides[0]
+        return self._problem.is_on_unit_ball and self._claims.upper < 0 <= upper.bound.value
+
     def _sharpen(self) -> bool:
         """Where rounding is what keeps the gap open, find a tighter error. True if there is one."""
-        error, traits, rounding = (
-            self._state.error,
-            self._problem.oracle.traits,
-            self._goal.rounding,
-        )
+        error, traits = self._state.error, self._problem.oracle.traits
         upper, lower = self._certificate.nominal
-        allowed = self._goal.allowed(lower)
-        if error.is_precise or error.columns is not None or traits.is_gram or traits.noise:
+        share = self._goal.rounding / (max(self._goal.allowed(lower), upper - lower) or 1e-300)
+        if error.columns is not None or traits.is_gram or traits.noise:
             return False
-        if traits.has_rows:
-            error.is_precise = rounding > _WORTH_A_PASS * max(allowed, upper - lower)
-            return error.is_precise
-        if traits.row_norms is None and rounding > _WORTH_PRODUCTS * max(allowed, upper - lower):
-            error.columns = self._state.sizes.units(self._precision())
-        return error.columns is not None
+        enough = _WORTH_A_PASS if traits.has_rows else _WORTH_PRODUCTS
+        if share <= enough and not self._margin_is_hidden():
+            return False
+        error.is_precise, error.columns = traits.has_rows, self._state.sizes.units(self._precision())
+        return True
 
     def _set_floor(self, upper: float, lower: float) -> None:
         problem, self._goal.floor = self._problem, 0.0

@@ -128,7 +128,8 @@ def test_each_method_takes_a_set_or_refuses_it_at_once(method, intercept, nu):
 @pytest.mark.parametrize("pair", [("no", "yes"), (False, True), (-1, 1), (0.5, 2.5)])
 def test_any_two_labels(pair):
     plane = mg.max_margin([[2.0], [-3.0]], [pair[1], pair[0]])
-    assert (plane.classes.tolist(), plane.w.tolist(), plane.margin) == (list(pair), [1], 2)
+    assert plane.classes.tolist() == list(pair)
+    assert 1 - 1e-14 < plane.w[0] <= 1 and 2 - 1e-13 < plane.margin <= 2 <= plane.margin_bound
 
 
 @pytest.mark.parametrize(

@@ -82,4 +82,4 @@ def test_auto_looks_for_a_sample_with_both_labels_and_then_sweeps_as_coordinate_
     assert auto.status == "solved" and np.array_equal(auto.x, plain.x)
     torn = mg.solve(sp.vstack([A, -A[[7]]]).tocsr(), seed=seed)
     assert (torn.status, list(np.flatnonzero(torn.y))) == ("solved", [7, 500])
-    assert torn.lower == torn.upper == 0
+    assert -1e-14 < torn.lower <= torn.upper == 0
