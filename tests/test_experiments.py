@@ -39,18 +39,14 @@ def test_every_experiment_writes_its_table_figure_and_setting(tmp_path):
 
 
 def test_the_documented_plugin_joins_in_and_finished_runs_are_skipped(tmp_path):
-    before = rows(run("products", folder=tmp_path) / "products.csv")
+    out = run("products", "--methods", "subspace,smoothing", folder=tmp_path)
+    before = rows(out / "products.csv")
+    assert {row["method"] for row in before} == {"subspace", "smoothing"}
     (plugin,) = (code for code in examples(ROOT / "docs" / "experiments.md") if "entrants" in code)
     (tmp_path / "mine.py").write_text(plugin)
     after = rows(run("products", "--plugin=mine", folder=tmp_path) / "products.csv")
     assert all(row in after for row in before)  # down to their seconds
     assert ("short memory", "sparse") in {(row["method"], row["family"]) for row in after}
-
-
-def test_methods_selects_among_the_entrants(tmp_path):
-    out = run("work_depth", "resisting", "--methods", "subspace,mirror-prox", folder=tmp_path)
-    for name in ("work_depth", "resisting"):
-        assert {row["method"] for row in rows(out / f"{name}.csv")} == {"subspace", "mirror-prox"}
 
 
 def test_a_folder_of_the_users_files(tmp_path):

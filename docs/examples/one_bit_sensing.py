@@ -22,7 +22,8 @@ print(plane.result)
 assert plane.w @ signal > 0.98
 
 figure, ax = plt.subplots(figsize=(8, 3.2), layout="constrained")
-ax.plot(t, plane.w, linewidth=0.8, label=f"recovered from {bits.size:,} signs")
-ax.plot(t, signal, "k", label="the signal")
-ax.legend()
+ax.plot(t, plane.w, "tab:blue", linewidth=0.8)
+ax.plot(t, signal, "k")
+ax.text(0.19, 0.06, "the signal")
+ax.text(0.68, 0.078, f"recovered from {bits.size:,} signs", color="tab:blue")
 figure.savefig("one_bit_sensing.png")
