@@ -49,6 +49,8 @@ class Claims:
         self.x: Vector | None = None
         self.y: Vector | None = None
         self.upper, self.lower = self.at_origin, -math.inf
+        self.nearest_x: Vector | None = None
+        """The x to return while none has a finite bound."""
 
     def offer(self, candidate: Candidate) -> None:
         x, upper, y, lower = candidate

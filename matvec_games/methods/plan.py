@@ -37,13 +37,21 @@ _DOUBT = 2.0  # the trend must promise this many readings
 def plan(game: Game, memory: int) -> Iterator[Candidate]:
     traits = game.oracle.traits
     if traits.has_rows:
-        return on_stored_rows(game, memory)
+        return _until_obstacle(game, on_stored_rows(game, memory))
     if traits.has_entries and (game.problem.is_on_unit_ball or _has_sample_weights(game)):
         return on_kernel(game, on_stored_rows)
     steps = _on_products(game, memory)
     if can_guard(game):
         steps = guarded(game, steps, USUAL_ALLOWANCE)
-    return _until_reading_pays(game, steps) if fits(game, memory) else steps
+    steps = _until_reading_pays(game, steps) if fits(game, memory) else steps
+    return _until_obstacle(game, steps)
+
+
+def _until_obstacle(game: Game, steps: Iterator[Candidate]) -> Iterator[Candidate]:
+    for candidate in steps:
+        yield candidate
+        if game.state.report.obstacle:
+            return
 
 
 def _has_sample_weights(game: Game) -> bool:

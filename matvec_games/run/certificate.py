@@ -160,6 +160,8 @@ class Certificate:
     def final(self) -> list[Bound]:
         """The pair to return. A claim that could not be proved allows for a proof's rounding."""
         bounds = [self.upper, self.lower]
+        if bounds[0].value == math.inf and self._claims.nearest_x is not None:
+            bounds[0] = bounds[0]._replace(point=self._claims.nearest_x)
         for side, (point, value, product) in enumerate(bounds):
             if product is None and math.isfinite(value):
                 with suppress(Exception):

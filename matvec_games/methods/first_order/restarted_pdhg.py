@@ -62,6 +62,8 @@ class RestartedPdhg(BaseMethod):
             states, since = (last, average.add(*last, weight=used)), since + 1
             claims = [margins.candidate(*state) for state in states]
             yield from claims
+            if game.state.report.obstacle:
+                return
             best = int(_gap(claims[1]) < _gap(claims[0]))
             gap, before = _gap(claims[best]), _gap(anchor_claim)
             is_due = (
@@ -76,7 +78,7 @@ class RestartedPdhg(BaseMethod):
                 )
                 anchor, anchor_claim = (x, y), claims[best]
                 average, since, previous = Average(ledger), 0, math.inf
-                x_cost, y_cost = margins.eased_costs()
+                x_cost, y_cost = margins.eased(False), margins.eased(True)
 
 
 def _gap(claim: Candidate) -> float:

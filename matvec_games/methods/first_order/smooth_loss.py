@@ -21,7 +21,11 @@ def on_smooth_loss(game: Game) -> Iterator[Candidate]:
         momentum = (t - 1) / t_new
         ahead, foreseen = x + momentum * (x - old), scores + momentum * (scores - old_scores)
         gradient = game.rmatvec(y := loss.gradient(foreseen))
-        lipschitz = 0.9 * lipschitz or (norm(gradient) / (norm(y) or 1.0)) ** 2 / 2 or 1.0
+        lipschitz = (
+            (0.9 if lipschitz > 1e-200 else 1) * lipschitz
+            or (norm(gradient) / (norm(y) or 1.0)) ** 2 / 2
+            or 1.0
+        )
         while True:
             new = penalty.prox(ahead - gradient * (1 / lipschitz), 1 / lipschitz)
             new_scores, move = game.matvec(new), new - ahead
@@ -35,7 +39,8 @@ def on_smooth_loss(game: Game) -> Iterator[Candidate]:
             lipschitz = max(2 * lipschitz, bend / square / 4)
         if steps - claimed_at > _SPACING * steps:
             yield margins.candidate(new, new_scores, y, gradient)
-            claimed_at, penalty = steps, margins.eased(False, game.x_cost)
-            lipschitz = max(lipschitz, 1e-200)
+            claimed_at, penalty = steps, margins.eased(False)
+            if game.state.report.obstacle:
+                return
         t = 1.0 if dot(move, new) < dot(move, x) else t_new
         old, old_scores, x, scores = x, scores, new, new_scores

@@ -13,17 +13,20 @@ from ...._validation import require_integer
 from ....game import Candidate, Game
 from ...margins import Margins
 from ...protocol import BaseMethod, Needs, any_costs
+from .block import Block
+from .direction import Directions
 from .model import LowRankModel
-from .step import Pair, ProximalStep
+from .step import Pair, ProximalStep, Trial
 
 _LEAST_RANK, _MOST_RANK = 16, 1024
 _FIRST_WEIGHT = 0.3  # of the first products' size
-_TRUSTING, _DOUBTING, _RETREATING = 0.5, 1.1, 1.5  # factors on the weight
-_TRUSTING_WITH_UNITS = 0.7
+_TRUSTING, _DOUBTING, _RETREATING = 0.6, 1.1, 1.5  # factors on the weight
 _LEEWAY = 2.0  # the model is trusted if its miss is within this many times the weighted move
 _LIGHTEST, _HEAVIEST = 1e-9, 1e12  # weights, beside the first products' size
 _REBALANCING = 0.2  # the weight of the last move in the balance between the two steps
-_FIRST_LOOK, _HELPING = 16, 0.03  # candidates; and a share of the first weight
+_LOOK_EVERY, _HELPING = 17, 0.03  # candidates; and a share of the first weight
+_QUICK_RANK, _INSTANT = 400, 1e-200
+_PURE_AT = 80  # products, beside which one more is little
 _SYMMETRIC = 1e-9  # of the products' size: a smaller difference is taken for rounding
 
 
@@ -61,12 +64,21 @@ class LowRankProx(BaseMethod):
         return _Run(game, max(room, _LEAST_RANK))
 
     def while_it_helps(self, game: Game) -> Iterator[Candidate]:
-        """As `iterate`, but it ends once both players move in more directions than it can learn."""
+        """As `iterate`, but it ends if both players keep to too many directions to be learnt."""
         run = self._run(game)
         for count, candidate in enumerate(run.steps(), 1):
             yield candidate
-            if count >= _FIRST_LOOK and not count % _FIRST_LOOK and run.is_outgrown():
+            if count % _LOOK_EVERY == 0 and not run.is_learning and is_spread_out(game, candidate):
                 return
+
+
+def is_spread_out(game: Game, candidate: Candidate, share: float = 1.0) -> bool:
+    """Whether both points are free to move in more entries than a quick model has terms."""
+    if game.problem.is_between_mixtures or game.problem.is_on_unit_ball:
+        return False
+    pairs = (game.x_cost, candidate.x), (game.y_cost, candidate.y)
+    free = (cost.jacobian(z, _INSTANT).diagonal for cost, z in pairs if z is not None)
+    return min(map(np.count_nonzero, free), default=0) > share * _QUICK_RANK
 
 
 class _Run:
@@ -76,6 +88,10 @@ class _Run:
         self._centre = self._pair = Pair(game.start_y, game.start_x)
         self._costs, self._margins = [game.y_cost, game.x_cost], Margins(game)
         self._weight, self._is_symmetric = _FIRST_WEIGHT, False
+        self._block, self._directions = Block(self._model), Directions()
+        self._normals = Pair(0 * game.start_y, 0 * game.start_x)
+        self._found: Trial
+        self._has_seen_payoffs = not game.problem.is_between_mixtures
         self._balance = 1.0
         """x's step over y's, under a root. It stays 1 where both players' sets are of size 1."""
         self._has_units = not (game.problem.is_on_unit_ball or game.problem.is_between_mixtures)
@@ -85,7 +101,10 @@ class _Run:
     def steps(self) -> Iterator[Candidate]:
         game = self._game
         yield from self._begin()
-        while step := self._propose():
+        while not game.state.report.obstacle and (step := self._propose()):
+            if not self._has_seen_payoffs and self._model.rank >= _PURE_AT:
+                self._see_payoffs()
+                continue
             (y, x), centre = self._pair, self._centre
             scores, misses = self._ask(step, 1, x)
             if self._is_symmetric:
@@ -107,20 +126,26 @@ class _Run:
             else:
                 self._weight *= _DOUBTING
 
-    def is_outgrown(self) -> bool:
-        if not self._has_units or self._weight < _HELPING * _FIRST_WEIGHT:
-            return False
-        return min(map(self._step.freedom, (0, 1))) > self._model.capacity
+    @property
+    def is_learning(self) -> bool:
+        """Whether what the model misses has become small beside A."""
+        return self._weight < _HELPING * _FIRST_WEIGHT
+
+    def _see_payoffs(self) -> None:
+        """Only real products may set a tolerance, and a pure strategy's shows the most spread."""
+        model, self._has_seen_payoffs = self._model, True
+        pure = np.eye(1, self._pair.x.size, int(self._pair.x.argmax()))[0]
+        scores = self._game.matvec(pure)
+        if model.rank < model.capacity - 2 and not self._is_symmetric:
+            model.add(1, [(pure, (scores - model.offset) / model.unit)])
 
     def _advance(self) -> None:
         moves = [norm(new - old) for new, old in zip(self._pair, self._centre, strict=True)]
-        trusting = _TRUSTING
         if self._has_units:
-            trusting = _TRUSTING_WITH_UNITS
-            self._costs = self._margins.eased_costs()[::-1]
+            self._costs = [self._margins.eased(True), self._margins.eased(False)]
             if min(moves) > 0:
                 self._balance *= (moves[1] / moves[0] / self._balance) ** _REBALANCING
-        self._centre, self._weight = self._pair, max(trusting * self._weight, _LIGHTEST)
+        self._centre, self._weight = self._pair, max(_TRUSTING * self._weight, _LIGHTEST)
 
     def _begin(self) -> Iterator[Candidate]:
         """The first products set the model's units and the first weight."""
@@ -147,9 +172,18 @@ class _Run:
     def _propose(self) -> ProximalStep | None:
         while self._weight < _HEAVIEST:
             steps = 1 / (self._weight * self._balance), self._balance / self._weight
-            step = ProximalStep(self._game, self._model, self._costs, self._centre, steps)
-            if (pair := step.solve(self._pair)) is not None:
-                self._pair, self._step = pair, step
+            step = ProximalStep(
+                self._model, self._costs, self._centre, steps, self._directions,
+                self._game.oracle.check_time,
+            )  # fmt: skip
+            # Start where the last pair is the response again, with the same normal to its set.
+            before = Pair(
+                *(z + s * n for z, s, n in zip(self._pair, steps, self._normals, strict=True))
+            )
+            if (found := step.solve_on(self._block, before, self._pair)) is not None:
+                self._pair, self._found = found.pair, found
+                parts = zip(found.before, found.pair, steps, strict=True)
+                self._normals = Pair(*((point - z) / s for point, z, s in parts))
                 return step
             self._weight *= _RETREATING
         return None
@@ -157,16 +191,20 @@ class _Run:
     def _ask(self, step: ProximalStep, side: int, point: Vector) -> tuple[Vector, float]:
         """A point's product; and the model's miss, as the other side feels it."""
         game, model = self._game, self._model
-        foretold = model.times(side, point)
+        foretold = self._found.products[side]
+        compressions = model.compressions
         pairs = model.learn(side, self._pieces(side, point))
+        if compressions == model.compressions:
+            product = foretold + model.learnt(side, point, len(pairs))
+        else:
+            product = model.times(side, point)
         if self._is_symmetric:
             model.mirror(side, pairs)
             rounding = _SYMMETRIC + game.state.payoffs.rounding * point.size / model.unit
             self._is_refuted |= any(
                 abs(v @ image) > rounding * (1 + norm(image)) for v, image in pairs
             )
-        product = model.times(side, point)
-        return model.restored(product), step.felt(1 - side, product - foretold)
+        return model.restored(product), step.felt(1 - side, self._found, product - foretold)
 
     def _pieces(self, side: int, point: Vector) -> list[Vector]:
         """For a block: the point as the centre, and random parts of the move from there."""

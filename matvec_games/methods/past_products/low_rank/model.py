@@ -6,10 +6,29 @@ from functools import partial
 import numpy as np
 
 from ...._types import Array, Vector
+from ....costs.jacobian import Jacobian
 from ....game import Game
+from ....ledger import Ledger
+from ....linalg.triangular import cholesky, cholesky_solve
 from ..span import Span, sparse_times
 
 _KEPT_SHARE = 4  # when the model is full, each side keeps this fraction of its room
+
+Moving = list[tuple[Array, Jacobian]]
+"""For each side, the entries that are free to move, and the Jacobian on them."""
+
+
+def damped(B: Array, both: float, b: Vector, ledger: Ledger) -> Vector | None:
+    """(I + both B.T B)^-1 B.T b, factored on B's shorter side."""
+    is_tall = B.shape[0] >= B.shape[1]
+    system = B.T @ B if is_tall else B @ B.T
+    system *= both
+    system.flat[:: len(system) + 1] += 1
+    ledger.product(B.size * len(system) // 2, max(B.shape))
+    ledger.factorisation(len(system))
+    if (factor := cholesky(system)) is None:
+        return None
+    return cholesky_solve(factor, B.T @ b) if is_tall else B.T @ cholesky_solve(factor, b)
 
 
 class LowRankModel:
@@ -20,7 +39,7 @@ class LowRankModel:
     """
 
     def __init__(self, game: Game, capacity: int) -> None:
-        self._game, self._ledger, self.capacity, self.shape = (
+        self._game, self.ledger, self.capacity, self.shape = (
             game,
             game.ledger,
             capacity,
@@ -32,11 +51,32 @@ class LowRankModel:
         self._recent: list[deque[Vector]] = [deque(maxlen=capacity // _KEPT_SHARE) for _ in (0, 1)]
         self._asked: list[tuple[Vector, Vector]] = []
         self._settled = [0, 0]  # the terms whose products have come
-        self.offset, self.unit = 0.0, 1.0
+        self.offset, self.unit, self.compressions = 0.0, 1.0, 0
 
     @property
     def rank(self) -> int:
         return sum(self._settled)
+
+    def costs_of_solving(self, few: int, many: int) -> tuple[int, int]:
+        """The multiply-adds of one product, and of `solve` with so many moving entries."""
+        side = min(few, self.rank)
+        return self.rank * sum(self.shape), side * many * (side + self.rank) + side**3
+
+    def solve(self, moving: Moving, both: float, right: Vector) -> Vector | None:
+        """(I + both M.T Jy M Jx) move = right, in the space of the terms or of the moving entries."""
+        T, S = (J.root(self.on(side, kept)).T for side, (kept, J) in enumerate(moving))
+        (columns, Jx), bent, rank = moving[1], np.zeros(right.size), self.rank
+        bent[columns] = Jx.times(right[columns])
+        weights = self.along(1, bent)
+        self.ledger.product(min(len(S), rank) * T.size, len(T))
+        if min(len(S), len(T)) > rank:
+            weights = np.linalg.solve(np.eye(rank) + both * (S.T @ S) @ (T.T @ T), weights)
+            self.ledger.factorisation(rank, times=8)
+        elif (mix := damped(T @ S.T, both, T @ weights, self.ledger)) is not None:
+            weights = weights - both * (S.T @ mix)
+        else:
+            return None
+        return right - both * self.combined(1, T.T @ (T @ weights))
 
     def blocks(self, side: int) -> list[Array]:
         """The terms' vectors on this side, as rows: first of y's terms, and then of x's."""
@@ -50,7 +90,7 @@ class LowRankModel:
 
     def combined(self, side: int, weights: Vector) -> Vector:
         first, second = self.blocks(side)
-        self._ledger.product(first.size + second.size, weights.size)
+        self.ledger.product(first.size + second.size, weights.size)
         return np.asarray(weights[: len(first)] @ first + weights[len(first) :] @ second)
 
     def on(self, side: int, entries: Array) -> Array:
@@ -62,7 +102,7 @@ class LowRankModel:
 
     def restored(self, product: Vector) -> Vector:
         """A point's product, in A's own units."""
-        return self._ledger.multiply(self.unit, product) + self.offset
+        return self.ledger.multiply(self.unit, product) + self.offset
 
     def _missed(self, side: int, queries: Array) -> Array:
         game = self._game
@@ -87,6 +127,12 @@ class LowRankModel:
         self._recent[side].append(sum(points[1:], points[0]))
         return self._asked
 
+    def learnt(self, side: int, point: Vector, count: int) -> Vector:
+        """What the newest terms of this side add to a point's product."""
+        span = self.spans[side]
+        newest = slice(span.size - count, span.size)
+        return np.asarray(np.dot(span.directions[newest] @ point, span.products[newest]))
+
     def add(self, side: int, pairs: list[tuple[Vector, Vector]]) -> None:
         """Take in queries whose products, in the model's units, are known."""
         self.spans[side].absorb(
@@ -107,9 +153,9 @@ class LowRankModel:
                 basis = np.linalg.qr(own @ np.array(points).T)[0].T @ own
                 pairs = zip(self.blocks(side), self.blocks(1 - side), strict=True)
                 images = sum(basis @ near.T @ far for near, far in pairs)
-                self._ledger.product(4 * len(basis) * self.rank * sum(self.shape), own.shape[1])
+                self.ledger.product(4 * len(basis) * self.rank * sum(self.shape), own.shape[1])
                 kept[side] = [*zip(basis, np.asarray(images), strict=True)]
-        self._settled = [0, 0]
+        self._settled, self.compressions = [0, 0], self.compressions + 1
         for side, span in enumerate(self.spans):
             span.clear()
             self.add(side, kept[side])

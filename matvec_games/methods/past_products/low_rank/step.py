@@ -1,20 +1,22 @@
 """A proximal step on the low-rank model, by semismooth Newton, at no cost in products."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ...._compiled import norm
-from ...._types import Array, Vector
+from ...._compiled import dot, norm
+from ...._types import Vector
 from ....costs.base import Cost
 from ....costs.jacobian import Jacobian
-from ....game import Game
-from ....linalg.triangular import cholesky, cholesky_solve
+from .block import Block
+from .direction import Directions
 from .model import LowRankModel
 
-_ACCURACY = 0.03  # of the step's length
-_MOST_STEPS, _MOST_HALVINGS = 25, 20
+_ACCURACY = 0.2  # of the step's length
+_MOST_STEPS, _MOST_HALVINGS, _MOST_WIDENINGS = 25, 20, 4
+_BOLD_STEPS, _BOLDNESS = 3, 10.0
 _ROUNDING = 1e-15
 
 
@@ -22,14 +24,19 @@ class Pair(NamedTuple):
     y: Vector
     x: Vector
 
+    def moved(self, step: float, move: "Pair") -> "Pair":
+        return Pair(self.y + step * move.y, self.x + step * move.x)
 
-class _Trial(NamedTuple):
-    """The responses to guesses of each point's weights on the terms, and how wrong those are."""
 
-    guesses: Pair
-    points: Pair
+class Trial(NamedTuple):
+    """Each player's point before its prox and after it."""
+
+    before: Pair
     pair: Pair
+    products: Pair
+    """The model's, of y and of x."""
     wrong: Pair
+    """`before`, less what the other player's point would make it."""
     error: float
 
 
@@ -37,99 +44,80 @@ class ProximalStep:
     """The saddle point of the model, plus |x - xc|^2 / (2 steps[1]) - |y - yc|^2 / (2 steps[0])."""
 
     def __init__(
-        self, game: Game, model: LowRankModel, costs: list[Cost], centre: Pair,
-        steps: tuple[float, float],
+        self, model: LowRankModel | Block, costs: list[Cost], centre: Pair,
+        steps: tuple[float, float], directions: Directions, check_time: Callable[[], None],
     ) -> None:  # fmt: skip
-        self._game, self._ledger, self._model = game, game.ledger, model
-        self._costs, self._centre, self._steps = costs, centre, steps
+        self._model, self._costs, self._centre, self.steps = model, costs, centre, steps
+        self._directions, self._check_time = directions, check_time
+
+    def _length(self, pair: Pair) -> float:
+        return math.sqrt(dot(pair.y, pair.y) / self.steps[0] + dot(pair.x, pair.x) / self.steps[1])
 
     def distance(self, first: Pair, second: Pair) -> float:
-        parts = zip(first, second, self._steps, strict=True)
-        return math.hypot(*(norm(a - b) / step**0.5 for a, b, step in parts))
+        return self._length(first.moved(-1.0, second))
 
-    def _pushes(self, weights: Pair) -> Pair:
-        """How these weights on the terms move each player's point before its prox."""
-        (sy, sx), model = self._steps, self._model
-        return Pair(sy * model.combined(0, weights.x), -sx * model.combined(1, weights.y))
+    def _responses(self, before: Pair) -> Pair:
+        self._model.ledger.reduction(before.x.size + before.y.size, 4)
+        (y_cost, x_cost), (sy, sx), unit = self._costs, self.steps, self._model.unit
+        return Pair(y_cost.prox(before.y, sy / unit), x_cost.prox(before.x, sx / unit))
 
-    def solve(self, start: Pair) -> Pair | None:
+    def _trial(self, before: Pair, pair: Pair | None = None) -> Trial:
+        pair, (sy, sx), centre = pair or self._responses(before), self.steps, self._centre
+        products = Pair(self._model.times(0, pair.y), self._model.times(1, pair.x))
+        wrong = Pair(before.y - centre.y - sy * products.x, before.x - centre.x + sx * products.y)
+        return Trial(before, pair, products, wrong, self._length(wrong))
+
+    def solve_on(self, block: Block, before: Pair, pair: Pair) -> Trial | None:
+        """On the entries in use, and again with any others that turn out to be wanted."""
+        block.use(self._centre, is_new_step=True)
+        block.use(pair)
+        for _ in range(_MOST_WIDENINGS):
+            if (costs := block.costs(self._costs)) is None:
+                break
+            centre, first = (Pair(*map(np.take, z, block.entries)) for z in (self._centre, before))
+            inner = ProximalStep(
+                block, costs, centre, self.steps, self._directions, self._check_time
+            )
+            if (found := inner.solve(first)) is None:
+                return None
+            pair = Pair(np.zeros(before.y.size), np.zeros(before.x.size))
+            pair.y[block.entries[0]], pair.x[block.entries[1]] = found.pair
+            whole = self._trial(before, pair)
+            wanted = before.moved(-1.0, whole.wrong)
+            for side, entries in enumerate(block.entries):
+                wanted[side][entries] = before[side][entries] = found.before[side]
+            if block.use(self._responses(wanted)):
+                return whole._replace(before=wanted)
+        return self.solve(before)
+
+    def solve(self, before: Pair) -> Trial | None:
         """None if Newton's method fails, which shorter steps mend."""
-        guesses = Pair(*(self._model.along(side, start[side]) for side in (0, 1)))
-        now = self._trial(guesses, _moved(self._centre, 1.0, self._pushes(guesses)))
-        floor = _ROUNDING * self.distance(self._centre, Pair(0 * start.y, 0 * start.x))
+        now, floor = self._trial(before), _ROUNDING * self._length(self._centre)
+        errors: list[float] = []
         for _ in range(_MOST_STEPS):
             if now.error <= _ACCURACY * self.distance(now.pair, self._centre) + floor:
-                self._points = now.points
-                return now.pair
-            self._game.oracle.check_time()
-            if (move := self._direction(now)) is None:
+                return now
+            self._check_time()
+            errors.append(now.error)
+            # Whole steps find the moving entries soonest, even where the error rises on the way.
+            allowed = max(errors[-_BOLD_STEPS:]) * (_BOLDNESS if len(errors) <= _BOLD_STEPS else 1)
+            jacobians = [self._jacobian(side, now) for side in (0, 1)]
+            if (
+                move := self._directions.find(self._model, jacobians, self.steps, *now.wrong)
+            ) is None:
                 return None
-            push = self._pushes(move)
-            for step in 0.5 ** np.arange(_MOST_HALVINGS):
-                trial = self._trial(_moved(now.guesses, step, move), _moved(now.points, step, push))
-                if trial.error < now.error * (1 - 1e-4 * step):
+            for halvings in range(_MOST_HALVINGS):
+                trial = self._trial(now.before.moved(step := 0.5**halvings, Pair(*move)))
+                if trial.error < allowed * (1 - 1e-4 * step):
                     break
             else:
                 return None
             now = trial
         return None
 
-    def _trial(self, guesses: Pair, points: Pair) -> _Trial:
-        model = self._model
-        pair = Pair(*(self._costs[k].prox(points[k], self._steps[k] / model.unit) for k in (0, 1)))
-        self._ledger.reduction(sum(self._game.shape), 4)
-        wrong = Pair(*(guesses[side] - model.along(side, pair[side]) for side in (0, 1)))
-        pushes = self._pushes(wrong)
-        error = math.hypot(*(norm(pushes[k]) / self._steps[k] ** 0.5 for k in (0, 1)))
-        return _Trial(guesses, points, pair, wrong, error)
-
-    def felt(self, side: int, miss: Vector) -> float:
+    def felt(self, side: int, at: Trial, miss: Vector) -> float:
         """How far an error in its scores would move this side's point, in `distance`'s measure."""
-        response = self._jacobian(side, self._points[side]).times(miss)
-        return math.sqrt(self._steps[side] * max(float(response @ miss), 0.0))
+        return math.sqrt(self.steps[side] * max(dot(self._jacobian(side, at).times(miss), miss), 0))
 
-    def freedom(self, side: int) -> int:
-        """The entries of this side's point that are free to move."""
-        return int(self._jacobian(side, self._points[side]).moving()[0].size)
-
-    def _jacobian(self, side: int, point: Vector) -> Jacobian:
-        return self._costs[side].jacobian(point, self._steps[side] / self._model.unit)
-
-    def _direction(self, now: _Trial) -> Pair | None:
-        """Solve da + P db = -wrong.x and db - Q da = -wrong.y, for P = S.T S and Q = T.T T."""
-        T, S = (self._root(side, now.points[side]) for side in (0, 1))
-        if len(S) <= len(T):
-            found = self._eliminate(S, T, now.wrong.x, now.wrong.y)
-            return found and Pair(found[1], found[0])
-        found = self._eliminate(T, S, -now.wrong.y, now.wrong.x)
-        return found and Pair(-found[0], found[1])
-
-    def _root(self, side: int, point: Vector) -> Array:
-        entries, jacobian = self._jacobian(side, point).moving()
-        return jacobian.root(self._model.on(side, entries)).T * self._steps[side] ** 0.5
-
-    def _eliminate(
-        self, S: Array, T: Array, wrong_a: Vector, wrong_b: Vector
-    ) -> tuple[Vector, Vector] | None:
-        """In the smaller of two spaces: the model's rank, or the support that S lives on."""
-        ledger, rank = self._ledger, S.shape[1]
-        right = S.T @ (S @ wrong_b) - wrong_a
-        if len(S) > rank:
-            da = np.linalg.solve(np.eye(rank) + (S.T @ S) @ (T.T @ T), right)
-            ledger.product((S.size + T.size) * rank // 2 + rank**3, len(T))
-            ledger.factorisation(rank, times=2)
-        else:
-            B = T @ S.T
-            system = B.T @ B
-            system.flat[:: len(S) + 1] += 1
-            ledger.product(B.size * (rank + len(S) // 2), len(T))
-            ledger.factorisation(len(S))
-            if (factor := cholesky(system)) is None:
-                return None
-            da = right - S.T @ cholesky_solve(factor, B.T @ (T @ right))
-        ledger.product(4 * (S.size + T.size), len(T))
-        return da, T.T @ (T @ da) - wrong_b
-
-
-def _moved(pair: Pair, step: float, move: Pair) -> Pair:
-    return Pair(pair.y + step * move.y, pair.x + step * move.x)
+    def _jacobian(self, side: int, at: Trial) -> Jacobian:
+        return self._costs[side].jacobian(at.before[side], self.steps[side] / self._model.unit)

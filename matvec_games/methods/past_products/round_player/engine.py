@@ -11,7 +11,6 @@ import numpy as np
 from ...._compiled import norm
 from ...._types import Array, Vector
 from ....game import Candidate, Game
-from ....game.bounds import conceded, noise_in
 from ....game.pace import Pace
 from ...margins import Margins
 from ..gram_span import span_for
@@ -106,7 +105,7 @@ class RoundPlayer:
         if self._centre is not None:
             self._base = self._signs(self._planes[0]) * self._span.ask(self._centre.copy())
         left, aim = self._planes, 1.0
-        while True:
+        while not self._game.state.report.obstacle:
             for plane in left:
                 gradient, others = self._ask(plane)
                 yield self._claim()
@@ -133,13 +132,9 @@ class RoundPlayer:
         return self._game.joint_candidate(X, upper, Y, -lower)
 
     def _offer(self, plane: _Plane, is_other: bool, point: Vector, product: Vector) -> None:
-        adjoint = self._is_y != is_other
-        noise = noise_in(self._problem, adjoint, point)
-        found = conceded(self._problem, adjoint, plane.index, point, product, noise)
-        self._game.ledger.reductions(point.size, product.size)
-        self._margins.see(adjoint, point, found)
-        if found.amount < plane.amounts[is_other]:
-            plane.points[is_other], plane.amounts[is_other] = point, found.amount
+        amount = self._margins.amount(self._is_y != is_other, point, product, plane.index)
+        if amount < plane.amounts[is_other]:
+            plane.points[is_other], plane.amounts[is_other] = point, amount
 
     def _offer_round(self, plane: _Plane, model: Model, inside: Vector | None = None) -> None:
         """`inside` is the span's point, if that has been formed."""
@@ -264,7 +259,8 @@ class RoundPlayer:
         if not target < gap or (plane.gain * gap > target and self._span.size % 16):
             return
         model = plane.model.branch()
-        model.cost = self._margins.eased(not self._is_y, model.cost)
+        if len(self._planes) == 1:
+            model.cost = self._margins.eased(not self._is_y)
         for _ in range(_RUN_ON):
             model.anchor, model.weight = model.z, _RUN_ON_SHRINK * model.weight
             model.radial.settle(model.r)
