@@ -31,6 +31,8 @@ class Counts:
     stages: Mapping[str, "Counts"] = field(default_factory=dict, repr=False)
     events: Mapping[str, int] = field(default_factory=dict, repr=False)
     """What else a method counted, such as ball-oracle calls and linear solves."""
+    recalled: int = 0
+    """Products taken from a memory or a warm start. They are outside `matvecs` and the budget."""
 
     @property
     def matvecs(self) -> int:
@@ -63,6 +65,7 @@ class _Tally:
     work: float = 0
     depth: int = 0
     replayed: int = 0
+    recalled: int = 0
 
     def values(self) -> dict[str, Any]:
         """As Python's own numbers, whatever was charged."""

@@ -76,6 +76,13 @@ class Game:
         """`rmatvec` on every column, as one block."""
         return self.state.products.rmatmat(Y)
 
+    def recalled(self, adjoint: bool) -> list[tuple[Vector, Vector]]:
+        """Earlier runs' queries and answers on one side of `oracle`, oldest first. Do not alter them.
+
+        They cost nothing and prove nothing. Without `remember` there are none.
+        """
+        return self.oracle.recalled(adjoint)
+
     @property
     def mean_row(self) -> Vector:
         return self.state.products.mean_row

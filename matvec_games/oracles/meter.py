@@ -81,6 +81,9 @@ class MeteredOracle:
         self._gate: Callable[[int], None] | None = None
         self._is_settling = self._is_proving = False
         self.may_replay = True
+        self.remembered: dict[bool, list[tuple[Vector, Vector]]] = {}
+        """Earlier runs' products on each side, once they have been checked against A."""
+        self._counted: set[bool] = set()
 
     def use(self, source: Oracle) -> None:
         self.source, self.traits, self.shape = source, source.traits, source.shape
@@ -156,6 +159,13 @@ class MeteredOracle:
             yield
         finally:
             self._is_proving = outer
+
+    def recalled(self, adjoint: bool) -> list[tuple[Vector, Vector]]:
+        pairs = self.remembered.get(adjoint, []) if self.may_replay else []
+        if pairs and adjoint not in self._counted:
+            self._counted.add(adjoint)
+            self.ledger.count("recalled", len(pairs))
+        return list(pairs)
 
     def stop_replaying(self) -> None:
         """For when the journal's answers have turned out to be another matrix's."""

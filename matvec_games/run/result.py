@@ -127,6 +127,8 @@ class Result:
         }
         if counts.replayed:
             rows["replayed"] = f"{counts.replayed:,} more, from the checkpoint"
+        if counts.recalled:
+            rows["recalled"] = f"{counts.recalled:,} more, from earlier runs"
         if counts.row_reads or counts.column_reads:
             rows["reads"] = f"{counts.row_reads:,} rows, {counts.column_reads:,} columns"
         rows["seconds"] = f"{self.seconds:.3g}"
