@@ -1,6 +1,5 @@
 """Labels and weights from Python, checked and turned into signs."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,18 +7,7 @@ import numpy as np
 
 from .._types import Array, Vector
 from ..oracles.conversion import as_numpy
-
-
-def is_missing(value: Any) -> bool:
-    if isinstance(value, str):
-        return False
-    try:
-        is_infinite = isinstance(value, float | np.floating) and not math.isfinite(value)
-        return value is None or is_infinite or bool(value != value)
-    except TypeError:  # pandas's NA is neither equal nor unequal to itself
-        return True
-    except ValueError:  # a row of labels, whose shape is refused elsewhere
-        return False
+from ..oracles.frames import is_missing as is_missing
 
 
 def require_no_missing(labels: Any) -> None:

@@ -7,44 +7,18 @@ import scipy.sparse as sp
 
 from .._types import Matrix
 from ..oracles.conversion import as_numpy
-from .labels import is_missing
+from ..oracles.frames import is_missing, require_numeric_columns
 
 
 def as_samples(X: Any) -> Any:
     """`as_numpy`, after the checks that need a frame's columns, a mask or a cell's type."""
     if np.ma.isMaskedArray(X) and np.ma.is_masked(X):
         raise ValueError("X has masked entries, which count as NaN; fill them in")
-    if hasattr(X, "iloc") and X.ndim == 2:
-        for position, dtype in enumerate(X.dtypes):
-            is_plain = isinstance(dtype, np.dtype) or not is_missing(
-                getattr(dtype, "fill_value", None)
-            )
-            if not (is_plain and dtype.kind in "biufc"):
-                _require_numbers(X.iloc[:, position])
+    require_numeric_columns(X)
     X = np.asarray(X) if isinstance(X, list | tuple) else X
     if isinstance(X, np.ndarray) and X.dtype == object and X.ndim == 2:
         require_finite(np.where(np.vectorize(is_missing, [bool])(X), np.nan, 0))
     return as_numpy(X)
-
-
-def _require_numbers(column: Any) -> None:
-    where = f"column {column.name!r}"
-    if column.isna().any():
-        advice = "fill it in, or drop those samples"
-        if hasattr(column, "sparse") and column.sparse.density < 1:
-            advice = (
-                "pandas 3.0 fills a sparse frame's gaps with NaN. "
-                "If they stand for 0, pass frame.fillna(0) or the SciPy matrix itself"
-            )
-        raise ValueError(f"{where} has NaN; {advice}")
-    try:
-        if np.asarray(column).dtype.kind in "mM" or column.dtype.kind == "M":
-            raise TypeError
-        np.asarray(column, np.float64)
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"{where} holds {column.dtype} values that are not numbers; encode it, or drop it"
-        ) from None
 
 
 def require_finite(X: Matrix, problem: str = "has NaN or infinity; fill it in") -> None:

@@ -14,6 +14,7 @@ from .._validation import require_positive
 from .base import USE_REAL_FORM, Oracle, require_matrix_shape
 from .conversion import as_numpy, like
 from .dense import DenseOracle
+from .frames import require_numeric_columns
 from .protocol import OracleError
 from .sparse import SparseOracle
 from .stored import StoredOracle
@@ -24,6 +25,7 @@ NO_ADJOINT = "A has no adjoint; give it an rmatvec(y) that returns A.T @ y"
 
 
 def stored_oracle(matrix: Matrix) -> StoredOracle:
+    require_numeric_columns(matrix)
     matrix = as_numpy(matrix)
     if sp.issparse(matrix):
         return SparseOracle(matrix)
