@@ -130,6 +130,8 @@ def solve_game(
     if (start := solve_options.get("warm_start")) is not None:
         x, y = starting_pair(start, (n, d))
         solve_options["warm_start"] = x, None if y is None else flips * y
+        if isinstance(start := getattr(start, "result", start), Result):
+            solve_options["warm_start"] = _flipped(start, flips)
     try:
         result = run(oracle, posed(x_cost, weights, flips[None]), tolerance, **solve_options)
     except BaseException as error:
@@ -145,7 +147,7 @@ def minimize(
 ) -> Result:  # fmt: skip
     """Find the least loss(A @ x) + penalty(x), with a proof.
 
-    `result.x` is the answer, `result.upper` is its objective, and no x has one below `result.lower`.
+    `result.x` is the answer, `result.upper` is its objective, and none is below `result.lower`.
     The other arguments are as in `solve_game`.
     """
     loss, penalty = as_cost(loss, "loss"), as_cost(penalty, "penalty")
@@ -165,7 +167,9 @@ def _as_sample_weights(x_cost: Cost, y_cost: Cost, n: int) -> SampleWeights | No
 
 def _flipped(result: Result, flips: Any) -> Result:
     scores = None if result.scores is None else flips * result.scores
-    return replace(result, y=flips * result.y, scores=scores)
+    flipped = replace(result, y=flips * result.y, scores=scores)
+    vars(flipped)["_trail"] = vars(result).get("_trail")
+    return flipped
 
 
 def tolerance_from(eps: float | None, rtol: float | None, default: Tolerance) -> Tolerance:

@@ -193,3 +193,45 @@ def test_any_bytes_give_a_result_or_a_clear_error(tmp_path_factory, at, cut, ins
         assert path.read_bytes() == data
     else:
         assert result.upper == pytest.approx(-12 / 26**0.5)
+
+
+LABELS = np.arange(8) % 2
+ON_STAMPS = {
+    "soft": lambda X, **options: mg.soft_margin(X, LABELS, **options).result,
+    "hinge": lambda X, **options: mg.soft_margin(X, LABELS, loss="hinge", **options).result,
+    "solve": lambda X, **options: mg.max_margin(X, LABELS, 1e-2, **options).result,
+    "lasso": lambda X, **o: mg.minimize(X, mg.costs.Squares(LABELS), mg.costs.L1(0.1), **o),
+}
+
+
+@pytest.mark.parametrize("budget", [None, 4, 6, 8, 11, 15])
+@pytest.mark.parametrize("offset", [1e11, 1.7e12, 1e14])
+@pytest.mark.parametrize("problem", ON_STAMPS.values(), ids=ON_STAMPS)
+def test_a_change_hidden_by_an_offset_proves_nothing_and_is_forgotten(
+    path, problem, offset, budget
+):
+    old, new = (np.c_[offset + 1000 * np.arange(8), f] for f in (LABELS, [0, 0, 1, 1] * 2))
+    problem(Box(old), checkpoint=path)
+    truth, fresh = problem(new), problem(Box(new))
+    try:
+        runs = [problem(Box(new), checkpoint=path, max_matvecs=limit) for limit in (budget, None)]
+    except ValueError as error:
+        assert offset < 1e12 and "another matrix" in str(error)
+        return
+    runs.append(problem(Box(new), checkpoint=path))
+    assert all(run.lower <= truth.upper and truth.lower <= run.upper for run in runs)
+    assert runs[1].status == runs[2].status in (fresh.status, "solved")
+    assert not any("forgotten" in note for note in runs[2].notes)
+
+
+def test_a_mended_adjoint_is_not_haunted_by_the_file(path):
+    with pytest.raises(mg.OracleError, match="adjoint"):
+        wrong = mg.as_oracle((A.__matmul__, lambda y: 0.9 * y @ A), shape=A.shape)
+        mg.solve(wrong, EPS, method="subspace", checkpoint=path)
+    assert solve(path).status == "solved"
+
+
+def test_a_tolerance_out_of_reach_does_not_empty_the_file(path):
+    first, again = (solve(path, eps=1e-30) for _ in range(2))
+    assert (again.status, again.notes) == ("stalled", ())
+    assert again.counts.matvecs <= first.counts.matvecs / 2

@@ -95,7 +95,9 @@ def test_a_warm_start_is_never_made_worse(method):
     for start in (first, (first.x, None), (None, first.y)):
         result = mg.solve(HARD, rtol=1e-13, method=method, warm_start=start, max_matvecs=20)
         assert_proved(HARD, result)
-        assert result.upper <= first.upper + 1e-12 or result.lower >= first.lower - 1e-12
+        x, y = (first.x, first.y) if start is first else start
+        assert x is None or result.upper <= first.upper + 1e-12
+        assert y is None or result.lower >= first.lower - 1e-12
 
 
 def test_a_warm_start_saves_products():

@@ -19,7 +19,9 @@ from sklearn.utils.validation import (
 from .._types import Array, Vector
 from .._validation import require_choice
 from ..oracles import as_oracle
+from ..oracles.base import Oracle
 from ..oracles.conversion import as_numpy
+from ..oracles.memory import Memory
 from ..run.result import Status
 from .kernel_settings import (
     USUAL_CACHE_SIZE,
@@ -67,9 +69,21 @@ class MarginEstimator(ClassifierMixin, BaseEstimator):
         tags.input_tags.pairwise = self.kernel == "precomputed"
         return tags
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A saved model holds no products of its training data."""
+        return {name: value for name, value in super().__getstate__().items() if name != "_memory"}
+
+    def _remembering(self, X: Oracle) -> Oracle:
+        """With `warm_start`, the next fit gets this one's products, if its X is the same."""
+        memory = vars(self).pop("_memory", None)
+        if X.memory or not getattr(self, "warm_start", False):
+            return X
+        self._memory = memory if memory and memory.shape == X.shape else Memory(X.shape)
+        return X.remembering(self._memory)
+
     def _samples(self, X: Any, *, reset: bool) -> Any:
         if is_operator(X):
-            X = as_oracle(X)
+            X = self._remembering(as_oracle(X)) if reset else as_oracle(X)
             if X.traits.is_gram and self.kernel != "precomputed":
                 raise TypeError('X is a GramOracle, which needs kernel="precomputed"')
             return validate_data(self, X, reset=reset, skip_check_array=True)

@@ -77,7 +77,7 @@ class Game:
         return self.state.products.rmatmat(Y)
 
     def recalled(self, adjoint: bool) -> list[tuple[Vector, Vector]]:
-        """Earlier runs' queries and answers on one side of `oracle`, oldest first. Do not alter them.
+        """Earlier runs' queries and answers on one side of `oracle`, oldest first; only to read.
 
         They cost nothing and prove nothing. Without `remember` there are none.
         """
@@ -115,7 +115,7 @@ class Game:
         return product if unit == 1 else self.ledger.multiply(unit, product)
 
     def plane_targets(self, lower: Vector) -> Vector:
-        """Each plane must meet a relative tolerance itself, and has its share of an absolute one."""
+        """Each plane must meet a relative tolerance itself, and its share of an absolute one."""
         return np.array([self.state.goal.target(bound, lower.size) for bound in lower.tolist()])
 
     def joint_candidate(self, X: Any, upper: Vector, Y: Any, lower: Vector) -> Candidate:

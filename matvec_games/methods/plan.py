@@ -94,8 +94,9 @@ class _ReadNow(Exception):
 def _until_reading_pays(game: Game, steps: Iterator[Candidate]) -> Iterator[Candidate]:
     """Run a method, but read A out instead as soon as that is the cheaper way to the end."""
     oracle, reader, width = game.oracle, Reader(game), game.oracle.traits.block
-    first, pace, side = oracle.used, Pace(), reader.side
+    first, pace, side = oracle.used, Pace(), reader.unknown
     most = _MOST * side + _SPARE + first - 1
+    is_known = side < reader.side and side <= min(_SPARE, oracle.remaining)  # from earlier runs
 
     def admit(products: int) -> None:
         room = most - oracle.used - products
@@ -103,7 +104,7 @@ def _until_reading_pays(game: Game, steps: Iterator[Candidate]) -> Iterator[Cand
             raise _ReadNow
 
     with suppress(_ReadNow), oracle.listening(reader.take_down), oracle.asking_first(admit):
-        for candidate in steps:
+        for candidate in () if is_known else steps:
             yield candidate
             pace.record(game.upper - game.lower, (oracle.used - first) / width)
             foreseen = min(_calls_left(game, pace, side / width) * width, oracle.remaining)

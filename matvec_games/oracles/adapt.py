@@ -1,5 +1,6 @@
 """Turns whatever the user has into an oracle."""
 
+import os
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any
@@ -8,6 +9,7 @@ from .._types import Array, Vector
 from .._validation import require_choice, require_integer, require_positive
 from .base import Oracle
 from .black_box import BlackBoxOracle, Functions, stored_oracle
+from .memory import Memory
 from .traits import Noise
 from .views import RowView
 
@@ -21,6 +23,7 @@ def as_oracle(
     block: int | None = None,
     noise: Noise | None = None,
     like: Any = None,
+    remember: bool | str | os.PathLike[str] = False,
 ) -> Oracle:
     """Wrap a matrix or an operator, and declare what is known about it.
 
@@ -39,7 +42,11 @@ def as_oracle(
             that `rmatvec(y)` is within `noise * |y|_1` of it in length. The bounds are widened to
             hold for the true A. "auto" measures it, with seven products.
         like: For a pair of functions on tensors: a tensor whose dtype and device they expect.
+        remember: Keep the products for later solves, whatever their labels, costs or tolerances.
+            A path keeps them in that file, for other processes too.
     """
+    if not isinstance(remember, bool | str | os.PathLike | None) or remember == "":
+        raise TypeError(f"remember must be True, False or a path, not {remember!r}")
     require_positive("cost", cost)
     require_positive("row_norm", row_norm)
     require_integer("block", block, 1)
@@ -74,7 +81,10 @@ def as_oracle(
     }
     if noise:  # methods on rows would take them for the truth
         declared |= {"is_trusted": False, "has_rows": False, "has_columns": False}
-    return oracle.declaring(**declared) if declared else oracle
+    oracle = oracle.declaring(**declared) if declared else oracle
+    if not remember or (remember is True and oracle.memory):
+        return oracle
+    return oracle.remembering(Memory(oracle.shape, None if remember is True else remember))
 
 
 class SignedOracle(Oracle):
@@ -82,7 +92,8 @@ class SignedOracle(Oracle):
 
     def __init__(self, inner: Oracle, signs: Vector) -> None:
         self._inner, self._signs, self.traits = inner, signs, inner.traits
-        self.adjoint_advice = inner.adjoint_advice
+        self.adjoint_advice, self.memory = inner.adjoint_advice, inner.memory
+        self.memory_signs = signs if inner.memory_signs is None else signs * inner.memory_signs
         if inner.traits.gram_signs is not None:
             self.traits = replace(inner.traits, gram_signs=signs * inner.traits.gram_signs)
 

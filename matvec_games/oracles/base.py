@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._types import Array, Matrix, Vector
+from .memory import Memory
 from .traits import Traits
 from .views import RowView
 
@@ -28,6 +29,9 @@ class Oracle(ABC):
         "and stay the same during the run"
     )
     """What to tell the user if the two products do not match."""
+    memory: Memory | None = None
+    """Earlier products of the matrix whose rows, times `memory_signs`, are this one's."""
+    memory_signs: Vector | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -53,6 +57,11 @@ class Oracle(ABC):
         """The same products, under other traits."""
         other = copy.copy(self)
         other.traits = replace(self.traits, **traits)
+        return other
+
+    def remembering(self, memory: Memory) -> Self:
+        other = copy.copy(self)
+        other.memory, other.memory_signs = memory, None
         return other
 
     def in_use(self) -> AbstractContextManager[object]:

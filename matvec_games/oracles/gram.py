@@ -26,7 +26,7 @@ class GramOracle(Oracle):
 
     Args:
         K: A symmetric, positive semidefinite matrix, as anything that `as_oracle` takes.
-        **declared: Passed to `as_oracle`, such as `shape` or `block`.
+        **declared: Passed to `as_oracle`, such as `shape`, `block` or `remember`.
     """
 
     def __init__(self, K: Any, **declared: Any) -> None:
@@ -35,6 +35,7 @@ class GramOracle(Oracle):
         elif hasattr(K, "matvec") and not hasattr(K, "rmatvec"):
             K, declared = (K.matvec, K.matvec), {"shape": K.shape} | declared
         self._inner = as_oracle(K, **declared)
+        self.memory = self._inner.memory
         inner, (n, columns) = self._inner.traits, self._inner.shape
         if n != columns:
             raise ValueError(f"K must be square and symmetric, not of shape {inner.shape}")

@@ -1,7 +1,7 @@
 """The metered oracle: the one place where products are counted and limits are enforced."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, Protocol
@@ -17,6 +17,7 @@ from .adapt import as_oracle
 from .audit import Audit
 from .base import COMPLEX_QUERY, Oracle, flat_vector
 from .kernels.oracle import KernelOracle
+from .memory import Pair, Recollection
 from .views import RowView
 
 _BLOCK_ENTRIES = 1 << 24  # a block of queries is made dense in pieces of at most this size
@@ -41,9 +42,14 @@ class TimeUp(LimitReached):
 class Journal(Protocol):
     """A store of earlier answers."""
 
+    is_suspect: bool
+    """Whether A has been seen to answer a little differently now."""
+
     def recall(self, adjoint: bool, query: Vector) -> Vector | None: ...
 
     def record(self, adjoint: bool, query: Vector, answer: Vector) -> None: ...
+
+    def forget(self) -> None: ...
 
 
 class MeteredOracle:
@@ -81,9 +87,10 @@ class MeteredOracle:
         self._gate: Callable[[int], None] | None = None
         self._is_settling = self._is_proving = False
         self.may_replay = True
-        self.remembered: dict[bool, list[tuple[Vector, Vector]]] = {}
-        """Earlier runs' products on each side, once they have been checked against A."""
+        self.memory: Journal | None = None
+        """As `journal`, but its answers are outside the budget."""
         self._counted: set[bool] = set()
+        self._free = 0
 
     def use(self, source: Oracle) -> None:
         self.source, self.traits, self.shape = source, source.traits, source.shape
@@ -97,7 +104,7 @@ class MeteredOracle:
     @property
     def remaining(self) -> float:
         """The products that a method may still ask for."""
-        return self.budget - self.reserve - self.used
+        return self.budget + self._free - self.reserve - self.used
 
     @contextmanager
     def listening(self, listener: Listener) -> Iterator[None]:
@@ -113,9 +120,9 @@ class MeteredOracle:
 
     @property
     def used(self) -> int:
-        """Products charged to the budget: those paid for and those replayed."""
+        """Queries answered in any way, so that a repeated run counts as the first one did."""
         total = self.ledger.total
-        return total.forward + total.adjoint + total.replayed
+        return total.forward + total.adjoint + total.replayed + self._free
 
     @contextmanager
     def asking_first(self, gate: Callable[[int], None]) -> Iterator[None]:
@@ -160,16 +167,30 @@ class MeteredOracle:
         finally:
             self._is_proving = outer
 
-    def recalled(self, adjoint: bool) -> list[tuple[Vector, Vector]]:
-        pairs = self.remembered.get(adjoint, []) if self.may_replay else []
-        if pairs and adjoint not in self._counted:
+    def remembered(self, adjoint: bool) -> list[Pair]:
+        """Earlier runs' products on one side, for a look that is not counted."""
+        return self.memory.pairs(adjoint) if isinstance(self.memory, Recollection) else []
+
+    def recalled(self, adjoint: bool) -> list[Pair]:
+        if (pairs := self.remembered(adjoint)) and adjoint not in self._counted:
             self._counted.add(adjoint)
             self.ledger.count("recalled", len(pairs))
-        return list(pairs)
+        return pairs
+
+    @property
+    def stores(self) -> list[Journal]:
+        return [store for store in (self.journal, self.memory) if store]
+
+    @property
+    def leans_on_the_past(self) -> bool:
+        return self.may_replay and self.ledger.total.replayed + self.ledger.total.recalled > 0
 
     def stop_replaying(self) -> None:
-        """For when the journal's answers have turned out to be another matrix's."""
+        """For when earlier answers have turned out to be another matrix's. The audit held some."""
         self.may_replay, self._recent = False, {False: [], True: []}
+        self.audit = self.audit and Audit(self.source)
+        for store in self.stores:
+            store.forget()
 
     def check_time(self) -> None:
         if _clock.now() > self.deadline:
@@ -185,9 +206,11 @@ class MeteredOracle:
         finally:
             self.reserve, self.deadline, self._gate = held
 
-    def _admit(self, products: int) -> None:
+    def _admit(self, adjoint: bool, products: int, queries: Iterable[Vector]) -> None:
         if self._gate:
             self._gate(products)
+        if products > self.remaining and self.memory and not self._is_proving:
+            products -= sum(self.memory.recall(adjoint, query) is not None for query in queries)
         if products > self.remaining:
             raise BudgetSpent(f"the budget of {self.budget} products is spent")
         self.check_time()
@@ -213,14 +236,19 @@ class MeteredOracle:
         return np.asarray(calls[adjoint](queries / units) * (units * (lengths > 0)))
 
     def _recall(self, adjoint: bool, query: Vector) -> Vector | None:
-        if not (self.journal and self.may_replay) or self._is_proving:
+        if self._is_proving:
             return None
-        if (answer := self.journal.recall(adjoint, query)) is not None:
+        if self.memory and (answer := self.memory.recall(adjoint, query)) is not None:
+            self._free += 1
+            self.ledger.count("recalled", adjoint not in self._counted)
+            return answer
+        if self.journal and (answer := self.journal.recall(adjoint, query)) is not None:
             self.ledger.count("replayed", 1)
-        return answer
+            return answer
+        return None
 
     def _product(self, adjoint: bool, query: Vector) -> Vector:
-        self._admit(1)
+        self._admit(adjoint, 1, (query,))
         recalled = self._recall(adjoint, query)
         answer = self._send(adjoint, query) if recalled is None else recalled
         self._accept(adjoint, query, answer, recalled is None)
@@ -246,6 +274,8 @@ class MeteredOracle:
             (self.audit.adjoint if adjoint else self.audit.forward)(query, answer)
         if self.journal and paid:
             self.journal.record(adjoint, query, answer)
+        if self.memory:
+            self.memory.record(adjoint, query, answer)
         for listener in self._listeners + self.witnesses * paid:
             listener(adjoint, query, answer)
         self._recent[adjoint] = [(query, answer, paid), *self._recent[adjoint][: _REMEMBERED - 1]]
@@ -256,8 +286,9 @@ class MeteredOracle:
             raise ValueError(f"expected a block of shape ({length}, k), not {block.shape}")
         if block.dtype.kind == "c":
             raise TypeError(COMPLEX_QUERY)
-        self._admit(block.shape[1])
         is_sparse = sp.issparse(block)
+        lines = (np.ascontiguousarray(line, float) for line in (() if is_sparse else block.T))
+        self._admit(adjoint, block.shape[1], lines)
         block = sp.csc_array(block) if is_sparse else block
         width = self.traits.block
         step = width if width > 1 else max(1, _BLOCK_ENTRIES // max(self.shape))
@@ -296,7 +327,7 @@ class MeteredOracle:
             answers = np.array([blank if answer is None else answer for answer in recalled]).T
             if unknown:
                 answers[:, unknown] = self._send(adjoint, queries[unknown].T)
-        if self.audit or self.journal or self._listeners:
+        if self.audit or self.stores or self._listeners:
             for query, answer, known in zip(queries, answers.T, recalled, strict=True):
                 self._accept(adjoint, query, answer, known is None)
         return answers

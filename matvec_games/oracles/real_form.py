@@ -41,7 +41,7 @@ def real_form(A: Any, *, shape: tuple[int, int] | None = None, **declared: Any) 
             An operator on real vectors, such as PyLops's `FFT(real=True)`, ignores the second
             half of x.
         shape: A's own shape, if A is a pair of functions `(matvec, rmatvec)`.
-        **declared: Passed to `as_oracle`, such as `cost` or `noise`.
+        **declared: Passed to `as_oracle`, such as `cost`, `noise` or `remember`.
     """
     if shape is not None and isinstance(A, tuple | list) and all(map(callable, A)):
         forward, adjoint = A

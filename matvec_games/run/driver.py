@@ -1,8 +1,8 @@
 """The one loop behind every method."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, suppress
 
 from .._types import Vector
 from ..game import Candidate, Game
@@ -19,11 +19,13 @@ from .messages import message
 from .result import Progress, Result, Status
 from .saving import Saver
 from .stalling import StallWatch
+from .trail import Trail
 from .verdict import Verdict
 
 Callback = Callable[[Progress], object]
 
 _MOST_FAILED_PROOFS = 10  # a method whose claims fail so often will not do better
+_ROUNDINGS = 100  # by which honest claims may miss
 
 
 class _Misled(Exception):
@@ -51,17 +53,19 @@ class Driver:
         self._saver = Saver(checkpoint, game.problem, self.certificate)
         self._path = checkpoint.path if checkpoint else None
 
-    def run(self, x: Vector | None, y: Vector | None) -> Result:
-        """Solve from a warm start, if any. Whatever is raised carries the best pair."""
+    def run(self, x: Vector | None, y: Vector | None, earlier: Result | None = None) -> Result:
+        """Solve from a warm start, perhaps `earlier`'s. Whatever is raised has the best pair."""
         try:
-            status = self._until_limit(lambda: self._prepare(x, y)) or self._solve()
-            status = status if status == Status.solved else self._conclude(status)
+            status = self._solve(lambda: self._prepare(x, y, earlier))
         except InconsistentOracleError:
+            if self._oracle.memory:  # it would outlive the mending of the operator
+                self._oracle.memory.forget()
             raise
         except BaseException as error:
             self._keep_the_best()
             text = f"{type(error).__name__} ended the run"
-            text += "." if self.certificate.is_proved else "; these bounds were not recomputed."
+            is_proved = self.certificate.is_proved or self._oracle.leans_on_the_past
+            text += "." if is_proved else "; these bounds were not recomputed."
             with suppress(AttributeError):
                 error.result = self._result(Status.stopped, text)  # type: ignore[attr-defined]
                 note_interrupt(error, error.result, self._path)  # type: ignore[attr-defined]
@@ -77,7 +81,7 @@ class Driver:
         except TimeUp:
             return Status.time_limit
 
-    def _prepare(self, x: Vector | None, y: Vector | None) -> None:
+    def _prepare(self, x: Vector | None, y: Vector | None, earlier: Result | None) -> None:
         self._state.survey()
         self._saver.resume(self._state)
         if x is not None or y is not None:
@@ -88,20 +92,36 @@ class Driver:
         probing.probe(self._problem, self._state)
         if not is_noise_known:
             self._saver.prove_saved_pair()
+        if earlier and isinstance(trail := self._oracle.memory, Trail):
+            trail.retrace(earlier, self._game, self.certificate)
 
-    def _solve(self) -> Status:
+    def _solve(self, prepare: Callable[[], None]) -> Status:
+        """After being misled it begins again, as the next run of the same call will."""
+        state, status, chance = self._state, None, self._state.rng.bit_generator.state
         try:
-            return self._until_limit(self._iterate) or Status.stalled
-        except _Misled:
-            self._game.note("answers from an earlier run did not fit A, so the method began again")
-            self._oracle.stop_replaying()
-            self._state.claims.forget()
-            return (
-                self._until_limit(lambda: probing.probe(self._problem, self._state))
-                or self._solve()
-            )
+            if not (status := self._until_limit(prepare)):
+                with closing(self._candidates()) as candidates:
+                    status = self._until_limit(lambda: self._iterate(candidates)) or Status.stalled
+            status = status if status == Status.solved else self._conclude(status)
+            if status != Status.solved:
+                self._require_true_replays(status == Status.stalled)
+            return status
+        except (_Misled, InconsistentOracleError) as error:
+            if not self._oracle.leans_on_the_past:
+                raise
+            if not isinstance(error, _Misled):  # the real answers may be the ones to blame
+                for side in self.certificate.sides:
+                    side.retreat_to_origin()
+        self._game.note("answers from an earlier run did not fit A, so they were forgotten")
+        self._oracle.stop_replaying()
+        state.claims.forget()
+        state.salvage, state.rng.bit_generator.state = None, chance
+        vars(state.products).pop("mean_row", None)
+        if status == Status.stopped:
+            return Status.stopped
+        return self._solve(lambda: probing.probe(self._problem, state))
 
-    def _candidates(self) -> Iterator[Candidate]:
+    def _candidates(self) -> Generator[Candidate, None, None]:
         game = self._game
         yield Candidate()  # a saved pair, or the origin, may be enough
         if game.is_warm:
@@ -116,10 +136,10 @@ class Driver:
             except RowNormExceeded:
                 game.note("a row was longer than row_norm, so the method restarted with more")
 
-    def _iterate(self) -> Status:
+    def _iterate(self, candidates: Iterator[Candidate]) -> Status:
         claims, goal, oracle = self._state.claims, self._state.goal, self._oracle
         watch, failed_proofs = StallWatch(), 0
-        for step, candidate in enumerate(self._candidates()):
+        for step, candidate in enumerate(candidates):
             claims.offer(candidate)
             self.certificate.settle_for_free(candidate)
             if self._verdict.looks_solved():
@@ -142,9 +162,6 @@ class Driver:
                     gap + rounding, allowed, self._verdict.resolution, noise, passes
                 ):
                     break
-        if self._has_replayed():
-            self.certificate.prove()
-            self._require_true_replays()
         return Status.stalled
 
     def _exposure(self) -> float:
@@ -156,12 +173,14 @@ class Driver:
             return 1.0
         return 0.0 if x is None or y is None else float((x @ x) ** 0.5 * abs(y).sum())
 
-    def _has_replayed(self) -> bool:
-        return self._oracle.may_replay and self._oracle.ledger.total.replayed > 0
-
-    def _require_true_replays(self) -> None:
+    def _require_true_replays(self, has_stalled: bool = False) -> None:
+        """Where A still repeats an old answer bit for bit, rounding takes the blame first."""
+        if not self._oracle.leans_on_the_past:
+            return
+        is_suspect = any(store.is_suspect for store in self._oracle.stores)
         excused = self.certificate.target + 2 * self._oracle.noise * self._exposure()
-        if self._has_replayed() and self.certificate.overclaimed > excused:
+        excused += 0.0 if is_suspect else _ROUNDINGS * self._verdict.resolution
+        if self.certificate.overclaimed > excused or (has_stalled and is_suspect):
             raise _Misled
 
     def _is_proved_solved(self) -> bool:
@@ -186,7 +205,7 @@ class Driver:
         return Status.solved if self._is_proved_solved() else status
 
     def _keep_the_best(self) -> None:
-        """After a fault or Ctrl-C. Only a stored matrix is asked again, and a cost may fail again."""
+        """After a fault or Ctrl-C. Only a stored matrix is asked again; a cost may fail again."""
         traits = self._oracle.traits
         with suppress(Exception, KeyboardInterrupt):
             if self._state.salvage:
@@ -208,10 +227,12 @@ class Driver:
         return bool(self._callback and self._callback(progress))
 
     def _result(self, status: Status, text: str) -> Result:
+        if self._oracle.leans_on_the_past:  # what has not been proved may be another matrix's
+            self._state.claims.forget()
         problem, report, last = self._problem, self._state.report, self._history.now()
         self._show(last)
         (x, upper, scores), (y, lower, gradient) = self.certificate.final()
-        return Result(
+        result = Result(
             x=x,
             y=y,
             lower=lower,
@@ -227,3 +248,6 @@ class Driver:
             scores=None if scores is None else problem.with_offset(x, scores),
             gradient=gradient,
         )
+        if isinstance(trail := self._oracle.memory, Trail):
+            trail.attach(result, self._oracle.used)
+        return result

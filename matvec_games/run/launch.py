@@ -24,10 +24,12 @@ from ..oracles import MeteredOracle, as_oracle
 from ..oracles.audit import Audit
 from ..oracles.base import Oracle
 from ..oracles.conversion import as_numpy
+from ..oracles.memory import Recollection
 from .bar import progress_bar
 from .checkpoint import Checkpoint
 from .driver import Callback, Driver
-from .result import Result
+from .result import Result, Status
+from .trail import Trail
 
 Pose = Callable[[MeteredOracle], Problem]
 """Builds a problem around the meter that a run will use."""
@@ -76,22 +78,38 @@ def drive(
     require_integer("max_matvecs", max_matvecs, 2 * problem.planes)
     meter.budget, meter.reserve = max_matvecs or math.inf, 2 * problem.planes
     file = None if checkpoint is None else Checkpoint(checkpoint, oracle.shape, problem.planes)
-    if not (settings.reads_rows and (traits.has_rows or traits.has_entries)):
-        meter.journal = file
     for cost, size in zip((problem.y_cost, problem.x_cost), problem.shape, strict=True):
         check_written(cost, size)
     x, y = starting_pair(warm_start, problem.shape)
+    source, is_stored = meter.source, traits.has_rows or traits.has_entries
+    if not (settings.reads_rows and is_stored):
+        meter.journal = file
+        if source.memory:
+            meter.memory = Recollection(source.memory, source.memory_signs, traits.is_gram)
+        elif not is_stored and (memory := getattr(settings, "memory", 0)):
+            meter.memory = Trail(memory, (settings, seed, traits.block), (x, y))
+    earlier = getattr(warm_start, "result", warm_start)
+    # Going the same way again takes time and steps, so these limits would strike where they did.
+    again = {Status.stalled: True, Status.time_limit: time_limit, Status.stopped: callback}
+    if not isinstance(earlier, Result) or again.get(earlier.status):
+        earlier = None
     game = Game.of(problem, RunState(problem, tolerance, np.random.default_rng(seed)))
     settings.check(game)
     with ExitStack() as stack:
         if file:
             stack.enter_context(closing(file)).open()
+        if isinstance(meter.memory, Recollection):
+            stack.enter_context(closing(meter.memory)).open()
+            if meter.memory.file.is_in_use:
+                game.note(
+                    "another solve is using the memory's file, so this one adds nothing to it"
+                )
         stack.enter_context(oracle.in_use())
         show = stack.enter_context(progress_bar(progress, max_matvecs))
         driver = Driver(
             game, settings, started=started, checkpoint=file, callback=callback, show=show
         )
-        return driver.run(x, y), driver
+        return driver.run(x, y, earlier), driver
 
 
 def starting_pair(start: Any, shape: tuple[int, int]) -> tuple[Vector | None, Vector | None]:

@@ -94,6 +94,10 @@ class Result:
         if _scores is not None:
             object.__setattr__(self, "scores", _scores)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """The run's answers, which a warm start can use, stay in this process."""
+        return {name: value for name, value in vars(self).items() if name != "_trail"}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"scores": state.pop("_scores", None)} | state)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._types import Array, Vector
 from ...game import Candidate, Game
+from ...oracles.memory import Pair, independent
 from ..inner import Solver, solve_inside
 from .salvage import salvage
 from .span import Span
@@ -25,9 +26,23 @@ class Reader:
 
     def __init__(self, game: Game) -> None:
         self._game, (n, d) = game, game.oracle.shape
-        self.side, self._adjoint = min(n, d), n <= d
+        self._least = _LEAST_NEW_WITH_NOISE if game.oracle.traits.noise else _LEAST_NEW
+        self._adjoint, known = n <= d, self._remembered(n <= d, 0)
+        # The long side is read instead if the memory leaves fewer of its lines to ask for.
+        if other := self._remembered(n > d, abs(n - d) + len(known)):
+            self._adjoint, known = n > d, other
+        self.side = n if self._adjoint else d
         self._span = Span(game, self.side, adjoint=self._adjoint, source=game.oracle)
-        self._unsorted: list[tuple[Vector, Vector]] = []
+        self._unsorted, self._whole = ([], known) if len(known) == self.side else (known, [])
+        self.unknown = self.side - len(known)
+        """The lines that earlier runs have left to read."""
+
+    def _remembered(self, adjoint: bool, beyond: int) -> list[Pair]:
+        """Independent products from earlier runs, if there are more than so many."""
+        pairs = self._game.oracle.remembered(adjoint)
+        places = independent(pairs, self._least) if len(pairs) > beyond else []
+        self._game.ledger.product(len(pairs) * len(places) * min(self._game.oracle.shape), 2)
+        return [pairs[place] for place in places] if len(places) > beyond else []
 
     def take_down(self, adjoint: bool, query: Vector, answer: Vector) -> None:
         if adjoint == self._adjoint:
@@ -36,7 +51,7 @@ class Reader:
     @property
     def missing_at_most(self) -> int:
         """As `missing`, without the arithmetic of sorting out the latest products."""
-        return self.side - self._span.size
+        return self.side - self._span.size - len(self._whole)
 
     @property
     def missing_at_least(self) -> int:
@@ -45,8 +60,7 @@ class Reader:
     @property
     def missing(self) -> int:
         """The products that reading out would still take."""
-        least = _LEAST_NEW_WITH_NOISE if self._game.oracle.traits.noise else _LEAST_NEW
-        self._span.absorb(self._unsorted, least)
+        self._span.absorb([] if self._whole else self._unsorted, self._least)
         self._unsorted = []
         return self.missing_at_most
 
@@ -54,7 +68,10 @@ class Reader:
         game = self._game
         game.announce("read-out")
         with game.ledger.stage("reading out"):
-            matrix = yield from self._read_out(solver)
+            game.recalled(self._adjoint)  # only now are they used, and counted
+            lines = self._from_memory() if self._whole else (yield from self._read_out(solver))
+        matrix = np.ascontiguousarray(lines if self._adjoint else lines.T)
+        del lines
         if not game.oracle.noise:
             yield from solver(game.on_copy(matrix))
             return
@@ -64,6 +81,13 @@ class Reader:
         x, y = yield from solve_inside(copy, solver, enough)
         scores = None if x is None else game.problem.forward(x)
         yield game.candidate(x, scores, y, None if y is None else game.problem.adjoint(y))
+
+    def _from_memory(self) -> Array:
+        queries, answers = map(np.array, zip(*self._whole, strict=True))
+        lengths = np.linalg.norm(queries, axis=1, keepdims=True)
+        self._game.ledger.product(self.side * answers.size, self.side)
+        self._game.ledger.factorisation(self.side, times=2)
+        return np.linalg.solve(queries / lengths, answers / lengths)
 
     def _read_out(self, solver: Solver) -> Generator[Candidate, None, Array]:
         """Ask for single lines of A, and solve for those that the known products determine."""
@@ -90,7 +114,7 @@ class Reader:
             game.ledger.product(known * (lines.size + rest.size), self.side)
             game.ledger.factorisation(known, times=2)
         del self._span
-        return lines if self._adjoint else np.ascontiguousarray(lines.T)
+        return lines
 
 
 def _pivots(basis: Array) -> tuple[Array, Array]:

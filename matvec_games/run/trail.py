@@ -1,0 +1,95 @@
+"""A warm start on the same problem goes the earlier run's way again, with its answers for free.
+
+The methods that keep a model of past products lose it in a start from their best pair, and then
+often pay more than from nothing. Their queries hardly depend on the tolerance, so they repeat.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._types import Vector
+from ..game import Game
+from ..game.state import Start
+from ..oracles.memory import OVERHEAD, Fingerprint, fingerprint
+from .certificate import Certificate
+from .result import Result, Status
+
+_SHARE_OF_MEMORY = 8
+_SHARE_OF_GAP, _WIDENINGS = 1e-6, 8  # by which a bound may miss, and still be the same bound
+
+
+class Trail:
+    """A run's answers, which its result carries.
+
+    Args:
+        memory: The method's bytes.
+        settings: What the queries depend on, beside the problem and the start.
+        start: The warm start.
+    """
+
+    is_suspect = False
+
+    def __init__(self, memory: int, settings: Any, start: tuple[Any, Any]) -> None:
+        self._room, self._settings, self._start = memory // _SHARE_OF_MEMORY, settings, start
+        self._answers: dict[tuple[bool, Fingerprint], Vector] = {}
+        self._earlier = self._answers.copy()
+        self._bytes = self._length = 0
+        self._leads_on = True
+
+    def recall(self, adjoint: bool, query: Vector) -> Vector | None:
+        answer = self._earlier.get((adjoint, fingerprint(query))) if self._earlier else None
+        return None if answer is None else answer.copy()
+
+    def record(self, adjoint: bool, query: Vector, answer: Vector) -> None:
+        if self._bytes + answer.nbytes + OVERHEAD > self._room:
+            self._leads_on = False
+        elif self._answers.setdefault((adjoint, fingerprint(query)), answer) is answer:
+            self._bytes += answer.nbytes + OVERHEAD
+
+    def forget(self) -> None:
+        self._answers, self._earlier, self._bytes, self._leads_on = {}, {}, 0, False
+
+    def attach(self, result: Result, length: int) -> None:
+        """A run that got no further than the last is not retraced, or a chain would stand still."""
+        self._leads_on &= length > self._length
+        self._earlier, self._length = {}, length
+        vars(result)["_trail"] = self
+
+    def retrace(self, result: Result, game: Game, certificate: Certificate) -> None:
+        """After the probe. The warm start stays, unless the problem is the result's own."""
+        old: Trail | None = vars(result).get("_trail")
+        is_solved = result.status == Status.solved
+        if old and old._settings != self._settings:
+            old = None
+        if not (is_solved or (old and old._leads_on)) or not _reproduces(result, game, certificate):
+            return
+        shared = old._answers.keys() & self._answers.keys() if old else ()
+        if old and not all(np.array_equal(old._answers[k], self._answers[k]) for k in shared):
+            old = None
+        if not (old or is_solved):
+            return
+        game.state.start, self._start = Start(game.problem), (None, None)
+        if old and any(half is not None for half in old._start):
+            if not old._leads_on:
+                return
+            self._start = old._start
+            game.start_from(*old._start)
+        if old:
+            self._earlier, self._answers = old._answers, old._answers.copy()
+            self._bytes, self._length = old._bytes, old._length
+
+
+def _reproduces(result: Result, game: Game, certificate: Certificate) -> bool:
+    """Prove the result's pair, which the certificate then keeps. Are the bounds as they were?"""
+    if game.oracle.remaining < 2 * game.problem.planes or not math.isfinite(result.gap):
+        return False
+    certificate.prove_pair(result.x, result.y)
+    certificate.widen()
+    for side, bound in zip(certificate.sides, (result.upper, result.lower), strict=True):
+        widening = abs(side.bound.value - side.nominal)
+        allowed = _SHARE_OF_GAP * result.gap + _WIDENINGS * widening
+        if not abs(side.nominal - bound) <= allowed < math.inf:
+            return False
+    return True
