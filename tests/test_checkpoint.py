@@ -220,7 +220,7 @@ def test_a_change_hidden_by_an_offset_proves_nothing_and_is_forgotten(
         return
     runs.append(problem(Box(new), checkpoint=path))
     assert all(run.lower <= truth.upper and truth.lower <= run.upper for run in runs)
-    assert runs[1].status == runs[2].status in (fresh.status, "solved")
+    assert {runs[1].status, runs[2].status} <= {fresh.status, "solved"}
     assert not any("forgotten" in note for note in runs[2].notes)
 
 

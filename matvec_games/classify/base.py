@@ -56,6 +56,7 @@ class MarginEstimator(ClassifierMixin, BaseEstimator):
     progress: bool = False
     decision_function_shape: str = "ovr"
     _has_objects: bool = False
+    _memory: Memory | None = None
 
     rtol: float | None
     method: Any
@@ -75,8 +76,8 @@ class MarginEstimator(ClassifierMixin, BaseEstimator):
 
     def _remembering(self, X: Oracle) -> Oracle:
         """With `warm_start`, the next fit gets this one's products, if its X is the same."""
-        memory = vars(self).pop("_memory", None)
-        if X.memory or not getattr(self, "warm_start", False):
+        memory, self._memory = self._memory, None
+        if X.remembered or not getattr(self, "warm_start", False):
             return X
         self._memory = memory if memory and memory.shape == X.shape else Memory(X.shape)
         return X.remembering(self._memory)

@@ -48,8 +48,11 @@ def fit_one_against_rest(X: Any, codes: Array, classes: int, **options: Any) -> 
 
     `codes` numbers the classes from 0, and the options are `max_margin`'s.
     """
+    samples, fits, penalty = as_oracle(X), [], None
     # A resumed fit skips finished classes, so it could not repeat a run that used their products.
-    samples, fits, penalty = as_oracle(X, remember=not options.get("checkpoint")), [], None
+    samples = as_oracle(
+        samples, remember=not (samples.traits.has_rows or options.get("checkpoint"))
+    )
     for plane, signs in enumerate(against_the_rest(codes, classes)):
         own = options if classes == 2 else with_own_checkpoint(options, str(plane))
         fits.append(fit_largest_margin(samples, signs, penalty, **own))

@@ -82,7 +82,7 @@ def as_oracle(
     if noise:  # methods on rows would take them for the truth
         declared |= {"is_trusted": False, "has_rows": False, "has_columns": False}
     oracle = oracle.declaring(**declared) if declared else oracle
-    if not remember or (remember is True and oracle.memory):
+    if not remember or (remember is True and oracle.remembered):
         return oracle
     return oracle.remembering(Memory(oracle.shape, None if remember is True else remember))
 
@@ -92,8 +92,9 @@ class SignedOracle(Oracle):
 
     def __init__(self, inner: Oracle, signs: Vector) -> None:
         self._inner, self._signs, self.traits = inner, signs, inner.traits
-        self.adjoint_advice, self.memory = inner.adjoint_advice, inner.memory
-        self.memory_signs = signs if inner.memory_signs is None else signs * inner.memory_signs
+        self.adjoint_advice, self.remembered = inner.adjoint_advice, inner.remembered
+        earlier = inner.remembered_signs
+        self.remembered_signs = signs if earlier is None else signs * earlier
         if inner.traits.gram_signs is not None:
             self.traits = replace(inner.traits, gram_signs=signs * inner.traits.gram_signs)
 

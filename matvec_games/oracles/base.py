@@ -29,9 +29,9 @@ class Oracle(ABC):
         "and stay the same during the run"
     )
     """What to tell the user if the two products do not match."""
-    memory: Memory | None = None
-    """Earlier products of the matrix whose rows, times `memory_signs`, are this one's."""
-    memory_signs: Vector | None = None
+    remembered: Memory | None = None
+    """Earlier products of the matrix whose rows, times `remembered_signs`, are this one's."""
+    remembered_signs: Vector | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -61,7 +61,7 @@ class Oracle(ABC):
 
     def remembering(self, memory: Memory) -> Self:
         other = copy.copy(self)
-        other.memory, other.memory_signs = memory, None
+        other.remembered, other.remembered_signs = memory, None
         return other
 
     def in_use(self) -> AbstractContextManager[object]:

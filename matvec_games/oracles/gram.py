@@ -35,7 +35,7 @@ class GramOracle(Oracle):
         elif hasattr(K, "matvec") and not hasattr(K, "rmatvec"):
             K, declared = (K.matvec, K.matvec), {"shape": K.shape} | declared
         self._inner = as_oracle(K, **declared)
-        self.memory = self._inner.memory
+        self.remembered = self._inner.remembered
         inner, (n, columns) = self._inner.traits, self._inner.shape
         if n != columns:
             raise ValueError(f"K must be square and symmetric, not of shape {inner.shape}")

@@ -41,6 +41,7 @@ def independent(pairs: list[Pair], least: float) -> list[int]:
     if not pairs:
         return []
     queries = np.array([query / (norm(query) or 1.0) for query, _ in pairs])
+    queries[np.count_nonzero(queries, axis=1) == 1] *= 2  # single lines first: they mix no units
     R, order = qr(queries.T, overwrite_a=True, mode="r", pivoting=True, check_finite=False)
     return list(order[: np.count_nonzero(np.abs(R.diagonal()) > least)])
 

@@ -84,8 +84,8 @@ def drive(
     source, is_stored = meter.source, traits.has_rows or traits.has_entries
     if not (settings.reads_rows and is_stored):
         meter.journal = file
-        if source.memory:
-            meter.memory = Recollection(source.memory, source.memory_signs, traits.is_gram)
+        if source.remembered:
+            meter.memory = Recollection(source.remembered, source.remembered_signs, traits.is_gram)
         elif not is_stored and (memory := getattr(settings, "memory", 0)):
             meter.memory = Trail(memory, (settings, seed, traits.block), (x, y))
     earlier = getattr(warm_start, "result", warm_start)

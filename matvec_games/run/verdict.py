@@ -100,7 +100,10 @@ class Verdict:
         enough = _WORTH_A_PASS if traits.has_rows else _WORTH_PRODUCTS
         if share <= enough and not self._margin_is_hidden():
             return False
-        error.is_precise, error.columns = traits.has_rows, self._state.sizes.units(self._precision())
+        error.is_precise, error.columns = (
+            traits.has_rows,
+            self._state.sizes.units(self._precision()),
+        )
         return True
 
     def _set_floor(self, upper: float, lower: float) -> None:
