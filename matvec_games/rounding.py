@@ -48,7 +48,8 @@ def length_above(vector: Vector, error: Error | None = None) -> float:
     """A length that no vector within the error of this one exceeds."""
     each, more = error or Error()
     sizes = np.abs(vector) + each
-    return (math.sqrt(sum_above(sizes * sizes)) + more) * (1 + 4 * UNIT)
+    scale = 2.0 ** (math.frexp(sizes.max(initial=0.0))[1] - 1)  # so that no square underflows
+    return (scale * math.sqrt(sum_above(np.square(sizes / scale))) + more) * (1 + 4 * UNIT)
 
 
 @exact_kernel

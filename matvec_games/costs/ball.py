@@ -8,7 +8,7 @@ import numpy as np
 from .._compiled import dot, norm
 from .._types import Vector
 from ..rounding import UNIT, Error, length_above, share, sum_above
-from .base import SLACK, Cost, Round, flat, number, setting
+from .base import SLACK, Cost, Round, flat, number, setting, uniform
 from .jacobian import Jacobian
 
 
@@ -19,53 +19,56 @@ class Ball(Cost):
 
     def __init__(self, radius: float = 1, centre: Any = 0) -> None:
         self.radius, self.centre = number("Ball's radius", radius), setting("Ball's centre", centre)
-        self.round = Round(radius=self.radius, centre=self.centre)
+        self._centre = uniform(self.centre)
+        self.round = Round(radius=self.radius, centre=self._centre)
 
     def value(self, z: Vector) -> float:
         allowed = self.radius + SLACK * norm(z := flat(z))
-        return 0.0 if norm(z - self.centre) <= allowed else math.inf
+        return 0.0 if norm(z - self._centre) <= allowed else math.inf
 
     def nominal(self, z: Vector) -> float:
         return 0.0
 
     def prox(self, v: Vector, step: float) -> Vector:
-        length = norm(away := (v := flat(v)) - self.centre)
-        return v.copy() if length <= self.radius else self.centre + away * (self.radius / length)
+        length = norm(away := (v := flat(v)) - self._centre)
+        return v.copy() if length <= self.radius else self._centre + away * (self.radius / length)
 
     def jacobian(self, v: Vector, step: float) -> Jacobian:
-        if (length := norm(away := v - self.centre)) <= self.radius:
+        if (length := norm(away := v - self._centre)) <= self.radius:
             return Jacobian(np.full(v.size, float(self.radius > 0)))
         shrink = self.radius / length
         return Jacobian(np.full(v.size, shrink), away[None] * (shrink**0.5 / length))
 
     def bound(self, z: Vector, error: Error) -> float:
-        return 0.0 if length_above(z - self.centre, error) <= self.radius else math.inf
+        return 0.0 if length_above(z - self._centre, error) <= self.radius else math.inf
 
     def feasible(self, z: Vector) -> Vector:
-        if (length := length_above(away := z - self.centre)) <= self.radius:
+        # A proof may round the length up once more.
+        if (length := length_above(away := z - self._centre)) <= self.radius * (1 - share(8)):
             return z
         room = self.radius * (1 - share(24)) - 2 * UNIT * norm(z - away)
-        return np.asarray(self.centre + away * (max(room, 0.0) / length))
+        return np.asarray(self._centre + away * (max(room, 0.0) / length))
 
     def reach(self, z: Vector, error: Error) -> float:
         if self.bound(z, error) == 0:
             return 1.0
-        # The nearer root of |t z - centre| = room, with room left for the error at t = 2.
-        centre, square = np.broadcast_to(self.centre, z.shape), dot(z, z)
+        # The nearer root of |t z - centre| = room, which leaves room for the error at that t.
+        centre, square = np.broadcast_to(self._centre, z.shape), dot(z, z)
         if not square:
             return math.nan
         middle = dot(z, centre) / square
         off = length_above(0 * z, error) + share(24) * math.sqrt(square)
-        room = (
-            self.radius * (1 - share(24)) - 2 * min(1.0, middle + self.radius / square**0.5) * off
-        )
-        half = (max(room, 0.0) ** 2 - norm(middle * z - centre) ** 2) / square
-        if half < 0 or middle + half**0.5 < 0:
+        most = min(max(1.0, middle), middle + self.radius / square**0.5)
+        room = self.radius * (1 - share(24)) - most * off
+        half = (room**2 - norm(middle * z - centre) ** 2) / square
+        if room <= 0 and not np.any(centre):
+            return 0.0
+        if min(room, half) < 0 or middle + half**0.5 < 0:
             return math.nan
         return float(np.clip(1.0, middle - half**0.5, middle + half**0.5))
 
     def narrowed(self, margin: float) -> Cost:
-        return Ball(max(self.radius - margin, self.radius / 2), self.centre)
+        return Ball(max(self.radius - margin, self.radius / 2), self._centre)
 
     def _make_dual(self) -> Cost:
         return _Length(self)
@@ -75,18 +78,18 @@ class _Length(Cost):
     """radius |s| + centre . s."""
 
     def __init__(self, of: Ball) -> None:
-        self._of, self.round = of, Round(slope=of.radius, linear=of.centre)
+        self._of, self.round = of, Round(slope=of.radius, linear=of._centre)
 
     def value(self, s: Vector) -> float:
-        return self._of.radius * norm(s := flat(s)) + float(np.sum(self._of.centre * s))
+        return self._of.radius * norm(s := flat(s)) + float(np.sum(self._of._centre * s))
 
     def prox(self, v: Vector, step: float) -> Vector:
-        length = norm(away := flat(v) - step * self._of.centre)
+        length = norm(away := flat(v) - step * self._of._centre)
         return np.asarray(away * (max(length - step * self._of.radius, 0.0) / (length or 1.0)))
 
     def bound(self, s: Vector, error: Error) -> float:
         terms = [self._of.radius * length_above(s, error)]
-        if np.any(centre := np.broadcast_to(self._of.centre, s.shape)):
+        if np.any(centre := np.broadcast_to(self._of._centre, s.shape)):
             terms += [sum_above(centre * s), sum_above(np.abs(centre) * error.each)]
             terms += [length_above(centre) * error.length]
         return sum_above(terms)

@@ -3,6 +3,7 @@
 import copy
 import math
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -159,7 +160,9 @@ def setting(
     name: str, given: Any, *, least: float = -math.inf, may_be_infinite: bool = False
 ) -> Setting:
     """A checked number, or a flat copy of an array of any shape."""
-    numbers = np.asarray(as_numpy(given))
+    numbers = np.empty(0)
+    with suppress(ValueError):  # rows of different lengths
+        numbers = np.asarray(as_numpy(given))
     if numbers.dtype.kind == "c":
         raise TypeError(f"{name} is complex; give its real parts and then its imaginary parts")
     if numbers.dtype.kind not in "biuf" or not numbers.size:
@@ -172,6 +175,11 @@ def setting(
     if numbers.min() < least:
         raise ValueError(f"{name} must not be negative, but has {numbers.min():g}")
     return numbers.reshape(-1) if numbers.ndim else float(numbers)
+
+
+def uniform(checked: Setting) -> Setting:
+    """One number, if all are the same. A round cost may then be given a length for a vector."""
+    return float(np.max(checked)) if np.ptp(checked) == 0 else checked
 
 
 def number(name: str, given: Any) -> float:

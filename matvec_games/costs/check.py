@@ -10,12 +10,14 @@ from .._compiled import dot, norm
 from .._types import Vector
 from .._validation import require_integer
 from ..oracles.protocol import InconsistentOracleError
-from ..rounding import share
-from .base import Cost
+from .base import SLACK, Cost
 from .stack import Stack
-from .written import CostError, Written, as_cost
+from .written import CostError, Written, as_cost, at_extremes
 
-_AGREEMENT = 1e-6  # of the terms; a prox may be an iteration that stops early
+_AGREEMENT = 1e-6  # of the terms
+_PROX_ERROR = 1e-9  # of its argument, since a prox may be an iteration that stops early
+_OUTSIDE = 1e-3  # of a point: no slack reaches so far
+_FAR = 1e6  # times a step, so that it is nearly a best reply
 _SCALES = ((1.0, 1.0), (30.0, 0.7), (0.03, 0.02), (3.0, 40.0), (1000.0, 300.0))  # point and step
 
 
@@ -30,73 +32,98 @@ def check_cost(cost: Any, size: int) -> None:
     For any other p and s, the left side must be at least the right.
     """
     require_integer("size", "None" if size is None else size, 1)
-    _check_at_random(as_cost(cost, "cost").sized(size), size)
-
-
-def _check_at_random(cost: Cost, size: int) -> None:
-    rng = np.random.default_rng(size)
-    for scale, step in _SCALES:
-        _check(cost, scale * rng.standard_normal(size), step)
-
-
-def _written_parts(cost: Cost, z: Vector) -> Iterator[tuple[Cost, Vector]]:
-    if isinstance(cost, Stack):
-        for inner, part in cost._each(z):
-            yield from _written_parts(inner, part)
-    elif isinstance(cost, Written):
-        yield cost, z
+    cost = as_cost(cost, "cost").sized(size)
+    check_written(cost, size)  # first, to name the block that is at fault
+    _Check(cost, size).at_random()
 
 
 def check_written(cost: Cost, size: int) -> None:
     """`check_cost`, for whatever parts of a cost a user wrote."""
-    for part, z in _written_parts(cost, np.zeros(size)):
-        _check_at_random(part if type(part) is Written else part.dual, z.size)
+    for part, z, _ in _written_parts(cost, np.zeros(size), np.zeros(size)):
+        _Check(part, z.size).at_random()
 
 
 def check_written_at(cost: Cost, z: Vector, scores: Vector) -> None:
     """The same, where a proof is about to use the cost of z and the best reply to the scores."""
-    pairs = zip(_written_parts(cost, z), _written_parts(cost, scores), strict=True)
-    for (part, point), (_, slope) in pairs:
-        if type(part) is not Written:
-            part, point, slope = part.dual, slope, point
-        step = (norm(point) or 1.0) / (norm(slope) or 1.0)
-        _check(part, point + step * slope, step)
-        _require_inequality(part, point, slope)
-        _require_inequality(part, part.prox(point + 1e6 * step * slope, 1e6 * step), slope)
+    for part, point, slope in _written_parts(cost, z, scores):
+        check = _Check(part, point.size)
+        step = min(max((norm(point) or 1.0) / (norm(slope) or 1.0), 1 / _FAR), _FAR)
+        pairs = []
+        with at_extremes():
+            pairs.append(check.pair(point + step * slope, step))
+        for p, s, error in pairs:
+            check.require(p, s, error, is_equal=True)
+        check.against_best_replies(point, slope, step)
 
 
-def _check(cost: Cost, v: Vector, step: float) -> None:
-    p = cost.prox(v, step)
-    s = (v - p) / step
-    value, conjugate = cost.value(cost.feasible(p)), cost.conjugate(s)
-    if conjugate == math.inf:  # perhaps only through rounding
-        inside = cost.dual.feasible(s)
-        if norm(inside - s) <= _AGREEMENT * norm(v) / step:
-            conjugate = cost.conjugate(inside)
-    rounding = share(v.size) * norm(p) * (norm(v) + norm(p)) / step
-    allowed = _AGREEMENT * (abs(value) + abs(conjugate) + dot(np.abs(p), np.abs(s))) + rounding
-    if cost.value(p) == math.inf and norm(cost.feasible(p) - p) > _AGREEMENT * norm(p):
-        value = math.inf
-    if not abs(value + conjugate - dot(p, s)) <= allowed < math.inf:
-        raise _mismatch(
-            cost, "at p = prox(v, step) and s = (v - p) / step, ", value, conjugate, p, s
+def _written_parts(cost: Cost, z: Vector, s: Vector) -> Iterator[tuple[Cost, Vector, Vector]]:
+    """Each as the user wrote it, with its point and its slope."""
+    if isinstance(cost, Stack):
+        for (inner, point), (_, slope) in zip(cost._each(z), cost._each(s), strict=True):
+            yield from _written_parts(inner, point, slope)
+    elif isinstance(cost, Written):
+        yield (cost, z, s) if type(cost) is Written else (cost.dual, s, z)
+
+
+class _Check:
+    def __init__(self, cost: Cost, size: int) -> None:
+        self._cost, self._size = cost, size
+        # A formula's terms may cancel, so the cost of a plain point sets a floor to its rounding.
+        p, s, _ = self.pair(np.cos(np.arange(size)), 1.0)
+        terms = abs(cost.value(cost.feasible(p))), abs(cost.conjugate(cost.dual.feasible(s)))
+        self._floor = SLACK * sum(term for term in terms if term < math.inf)
+
+    def pair(self, v: Vector, step: float) -> tuple[Vector, Vector, float]:
+        """A point, the cost's slope there, and what an inexact prox may add to their terms."""
+        p = self._cost.prox(v, step)
+        return p, (v - p) / step, _PROX_ERROR * (norm(v) + norm(p)) ** 2 / step
+
+    def at_random(self) -> None:
+        rng = np.random.default_rng(self._size)
+        for scale, step in _SCALES:
+            p, s, error = self.pair(v := scale * rng.standard_normal(self._size), step)
+            self.require(p, s, error, is_equal=True)
+            self.against_best_replies(v, v / step, step)
+        self.against_best_replies(_FAR * v, -_FAR * v, 1.0)
+
+    def against_best_replies(self, p: Vector, s: Vector, step: float) -> None:
+        """This fails if `value` is too low at p or `conjugate` at s, as when finite outside."""
+        cost, sides = self._cost, ("value", "conjugate")
+        for name, side, z, ratio in zip(sides, (cost, cost.dual), (p, s), (1, -1), strict=True):
+            inside, is_finite, reply = side.feasible(z), False, None
+            beyond = _OUTSIDE * (norm(inside) + 0.1)
+            with at_extremes():
+                if (distance := norm(z - inside)) > beyond:
+                    is_finite = side.value(inside + (z - inside) * (beyond / distance)) < math.inf
+                long = _FAR / step**ratio
+                reply = side.dual.feasible(side.dual.prox(long * inside, long))
+            if is_finite:
+                raise self._mismatch(f"{name} is finite outside the set that prox keeps to")
+            if reply is not None:
+                self.require(*(inside, reply)[::ratio])
+
+    def require(self, p: Vector, s: Vector, error: float = 0.0, *, is_equal: bool = False) -> None:
+        cost = self._cost
+        p, s = cost.feasible(p), cost.dual.feasible(s)
+        value, conjugate, inner = math.inf, math.inf, dot(p, s)
+        if is_equal:
+            value, conjugate = cost.value(p), cost.conjugate(s)
+        else:
+            with at_extremes():
+                value, conjugate = cost.value(p), cost.conjugate(s)
+        allowed = _AGREEMENT * (abs(value) + abs(conjugate) + norm(p) * norm(s))
+        allowed += error + self._floor
+        excess = value + conjugate - inner
+        if excess < -allowed or (is_equal and not excess <= allowed < math.inf):
+            where = "at p = prox(v, step) and s = (v - p) / step" if is_equal else "for some p, s"
+            raise self._mismatch(
+                f"{where}, value(p) + conjugate(s) = {value:.10g} + {conjugate:.10g} "
+                f"but p . s = {inner:.10g}"
+            )
+
+    def _mismatch(self, finding: str) -> WrongConjugateError:
+        return WrongConjugateError(
+            f"the conjugate of {self._cost!r} does not match its value and prox: {finding}. "
+            "conjugate(s) must be the largest s . z - value(z). Each must be infinite outside its "
+            "set, but allow for rounding in an equation"
         )
-    _require_inequality(cost, v, s)  # fails if `value` is finite outside the set
-    _require_inequality(cost, p, v / step)  # or if `conjugate` is
-
-
-def _require_inequality(cost: Cost, p: Vector, s: Vector) -> None:
-    value, conjugate = cost.value(p), cost.conjugate(s)
-    size = abs(value) + abs(conjugate) + dot(np.abs(p), np.abs(s))
-    if value + conjugate < math.inf and value + conjugate < dot(p, s) - _AGREEMENT * size:
-        raise _mismatch(cost, "for some p and s, ", value, conjugate, p, s)
-
-
-def _mismatch(
-    cost: Cost, where: str, value: float, conjugate: float, p: Vector, s: Vector
-) -> WrongConjugateError:
-    return WrongConjugateError(
-        f"{getattr(cost, 'name', cost)}'s conjugate does not match its value and prox: {where}"
-        f"value(p) + conjugate(s) = {value:.10g} + {conjugate:.10g} but p . s = {dot(p, s):.10g}. "
-        "conjugate(s) must be the largest s . z - value(z), and each must be infinite outside its set"
-    )

@@ -49,7 +49,8 @@ class GroupL1(Cost):
         return Jacobian(1 - cuts, sp.csr_array((entries, (rows, alive)), (names.size, v.size)), 1.0)
 
     def bound(self, z: Vector, error: Error) -> float:
-        return sum_above(self.weight * self._lengths_above(z, error))
+        lengths = self._lengths_above(z, Error(error.each))
+        return sum_above(self.weight * np.append(lengths, lengths.size**0.5 * error.length))
 
     def _make_dual(self) -> Cost:
         return _Balls(self)

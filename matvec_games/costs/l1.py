@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Vector
+from ..rounding import Error, share, sum_above
 from .base import Cost, flat, require_one_size, setting
 from .jacobian import Jacobian
 from .separable import Separable, bounds, moved_in
@@ -63,6 +64,10 @@ class _BestReply(Separable):
             return np.asarray(s * z)
         z = np.where(s > to.weight, to.high, np.where(s < -to.weight, to.low, z))
         return np.asarray(s * z - to._terms(z))
+
+    def bound(self, s: Vector, error: Error) -> float:
+        cancelled = sum_above(self._to._terms(self._kink + 0 * s))  # at the kink, against s z
+        return sum_above([super().bound(s, error), share(0) * cancelled])
 
     def prox(self, v: Vector, step: float) -> Vector:
         to, v = self._to, flat(v)

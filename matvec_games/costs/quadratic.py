@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._types import Vector
+from .._types import Array, Vector
 from .base import Cost, Round, Setting, flat
 from .jacobian import Jacobian
 from .separable import Separable, moved_in
@@ -36,6 +36,10 @@ class Quadratic(Separable):
     def narrowed(self, margin: float) -> Cost:
         return Quadratic(self.linear, self.ridge, *moved_in(self.low, self.high, margin))
 
+    def part(self, kept: Array) -> Cost | None:
+        each = self.linear, self.ridge, self.low, self.high
+        return super().part(kept) and Quadratic(*(s[kept] if np.ndim(s) else s for s in each))
+
     def _make_dual(self) -> Cost:
         return BestReply(self)
 
@@ -53,9 +57,9 @@ class BestReply(Separable):
 
     def gradient(self, s: Vector) -> Vector:
         """The best reply itself."""
-        to, gain = self._to, s - self._to.linear
+        to, gain = self._to, flat(s) - self._to.linear
         with np.errstate(divide="ignore", over="ignore"):
-            unclipped = np.divide(gain, to.ridge, out=np.zeros(s.size), where=gain != 0)
+            unclipped = np.divide(gain, to.ridge, out=np.zeros(gain.size), where=gain != 0)
         return np.asarray(np.clip(unclipped, to.low, to.high))
 
     def _terms(self, s: Vector) -> Vector:

@@ -78,6 +78,9 @@ class RowSet(Cost):
     def bound(self, z: Vector, error: Error) -> float:
         return math.inf if np.any(error.entries) else self.value(z)
 
+    def reach(self, z: Vector, error: Error) -> float:
+        return 1.0 if self.bound(z, error) == 0 else math.nan
+
     def _make_dual(self) -> Cost:
         return _BestMixture(self)
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .._types import Array, Vector
-from ..rounding import UNIT, Error, share, sum_above
+from ..rounding import UNIT, Error, length_above, share, sum_above
 from .base import SLACK, Cost, Setting, flat, require_one_size, setting
 
 
@@ -38,12 +38,20 @@ class Separable(Cost):
         return z
 
     def bound(self, z: Vector, error: Error) -> float:
-        off = error.entries
+        off = error.entries * (1 + 4 * UNIT)
         if self._is_bounded and ((self.high - z < off).any() or (z - self.low < off).any()):
             return math.inf
-        off = off + 4 * UNIT * np.abs(z)  # a term's formula is exact for an entry this near
-        ends = (self._terms(self.feasible(z + side * off)) for side in (-1, 1))
-        return sum_above(np.maximum(*ends))
+        near = self._largest(z, error.each)
+        if not error.length:
+            return sum_above(near)
+        # A term rises no faster than its chord, and all the terms share one length.
+        far = self._largest(z, off)
+        doubt = Error(share(0) * (np.abs(far) + np.abs(near)))
+        return sum_above(np.append(near, length_above(far - near, doubt)))
+
+    def _largest(self, z: Vector, off: Vector | float) -> Vector:
+        off = off + share(0) * (off + np.abs(z))  # a term's formula is exact for an entry this near
+        return np.maximum(*(self._terms(self.feasible(z + side * off)) for side in (-1, 1)))
 
     def reach(self, z: Vector, error: Error) -> float:
         if not self._is_bounded:
@@ -51,8 +59,11 @@ class Separable(Cost):
         least, most, off = 0.0, math.inf, error.entries
         for sizes, limit in ((z + off, self.high), (off - z, -self.low)):  # t sizes <= limit
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                ratios = limit / sizes
-            most = min(most, np.min(ratios, where=sizes > 0, initial=math.inf))
+                ratios = limit / (sizes + 0.0)  # not -0
+            most = min(
+                most,
+                np.min(ratios, where=(sizes > 0) | ((sizes == 0) & (limit < 0)), initial=math.inf),
+            )
             least = max(least, np.max(ratios, where=sizes < 0, initial=0.0))
         if least <= 1 <= most and not np.any(off):
             return 1.0

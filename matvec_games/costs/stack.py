@@ -1,5 +1,6 @@
 """A cost for each block of entries."""
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -75,7 +76,9 @@ class Stack(Cost):
 
     def reach(self, z: Vector, error: Error) -> float:
         factors = [cost.reach(part, own) for cost, part, own in self._errors(z, error)]
-        return float(np.min(factors) if np.min(factors) != 1 else np.max(factors))
+        t = float(np.min(factors) if np.min(factors) != 1 else np.max(factors))
+        is_shared = t == 1 or (t >= 0 and self.value(t * z) < math.inf)
+        return t if is_shared else math.nan
 
     def feasible(self, z: Vector) -> Vector:
         parts = [(part, cost.feasible(part)) for cost, part in self._each(z)]

@@ -1,7 +1,13 @@
-"""A cost that a user wrote: its answers are checked, and the rest is derived from its three members."""
+"""A cost that a user wrote. Its answers are checked, and all else is derived from three members.
+
+`value` may allow some slack at the edge of the set, or none. So `prox` says where the edge is.
+"""
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -15,9 +21,9 @@ from .base import Cost, flat
 from .jacobian import Jacobian, by_differences
 
 _MEMBERS = ("value", "conjugate", "prox")
-_INSTANT = 2.0**-70  # a proximal step so short that it only projects onto the set
-_MOST_SLACK = 1e-5  # of a point, that `value` may allow outside its set
-_HALVINGS, _FAR = 30, 2.0**60
+_INSTANT = 2.0**-100  # a proximal step so short that it only projects onto the set
+_NEAR, _FAR = 1e-4, 1e6  # times a point's size
+_HALVINGS = 14  # they find 1 - t, or a small t, to half a percent
 
 
 class CostError(OracleError, ValueError):
@@ -27,7 +33,7 @@ class CostError(OracleError, ValueError):
 def as_cost(cost: Any, role: str) -> Cost:
     if isinstance(cost, type):
         raise TypeError(f"{role} must be a cost, not a class; write {cost.__name__}()")
-    if isinstance(cost, Cost) and (cost.is_mixture or _keeps_its_members(type(cost))):
+    if isinstance(cost, Cost) and (cost.is_mixture or _keeps_its_members(cost)):
         return cost
     if hasattr(cost, "_as_cost"):  # a `Domain`
         return as_cost(cost._as_cost(), role)
@@ -36,33 +42,44 @@ def as_cost(cost: Any, role: str) -> Cost:
             f"{role} must be a cost, with value, conjugate and prox; "
             f"{type(cost).__name__} has no {' or '.join(missing)}"
         )
-    return Written(cost)
+    return Written(cost, role if isinstance(cost, SimpleNamespace) else type(cost).__name__)
 
 
-def _keeps_its_members(kind: type) -> bool:
+def _keeps_its_members(cost: Cost) -> bool:
     """A subclass that changes one of ours is another function, so what ours declares is void."""
-    package = __name__.partition(".")[0] + "."
-    return all(getattr(kind, name).__module__.startswith(package) for name in _MEMBERS)
+    homes = (str(getattr(getattr(cost, name), "__module__", "")) for name in _MEMBERS)
+    return all(home.startswith(f"{__package__}.") for home in homes)
+
+
+@contextmanager
+def at_extremes() -> Iterator[None]:
+    """A right cost may overflow or fail on arguments that no method would give it."""
+    with np.errstate(all="ignore"), suppress(CostError):
+        yield
 
 
 class Written(Cost):
-    """It may also have `gradient(z)`, if it is smooth, and `jacobian(v, step)`, if that of its
-    prox is diagonal."""
+    size = 0
 
-    def __init__(self, cost: Any) -> None:
-        self.cost, self.name = cost, type(cost).__name__
-        self._declares = {name for name in ("gradient", "jacobian") if hasattr(cost, name)}
-        if isinstance(cost, Cost):
-            self._declares.clear()
-        self.is_smooth = "gradient" in self._declares
+    def __init__(self, cost: Any, name: str) -> None:
+        self.cost, self.name = cost, name
+        self.is_smooth = self._declares("gradient")
+
+    def _declares(self, member: str) -> bool:
+        return callable(getattr(self.cost, member, None)) and not isinstance(self.cost, Cost)
+
+    def sized(self, size: int) -> Cost:
+        if isinstance(self.cost, Cost):
+            self.cost.sized(size)
+        return self if size == self.size else self._with(size=size)
 
     def _ask(self, member: str, z: Vector, *more: float) -> Any:
+        z, is_number = flat(z), member in ("value", "conjugate")
         try:
             answer = np.asarray(as_numpy(getattr(self.cost, member)(z.copy(), *more)))
         except Exception as error:
             text = f"{self.name}.{member} raised {type(error).__name__}: {error}"
             raise CostError(text) from error
-        is_number = member in ("value", "conjugate")
         if answer.dtype.kind not in "iuf" or answer.size != (1 if is_number else z.size):
             wanted = "one real number" if is_number else f"{z.size} real numbers"
             raise CostError(
@@ -74,91 +91,133 @@ class Written(Cost):
         return float(answer.item()) if is_number else np.array(answer, np.float64).reshape(-1)
 
     def value(self, z: Vector) -> float:
-        return float(self._ask("value", flat(z)))
+        return self._ask("value", z)
 
     def nominal(self, z: Vector) -> float:
         value = self.value(z)
         return value if value < math.inf else self.value(self.feasible(z))
 
     def prox(self, v: Vector, step: float) -> Vector:
-        return np.asarray(self._ask("prox", flat(v), float(step)))
+        return self._ask("prox", v, float(step))
 
     def gradient(self, z: Vector) -> Vector:
-        return np.asarray(self._ask("gradient", z))
+        return self._ask("gradient", z)
 
     def jacobian(self, v: Vector, step: float) -> Jacobian:
-        if "jacobian" in self._declares:
+        if self._declares("jacobian"):
             return Jacobian(np.clip(self._ask("jacobian", v, float(step)), 0, 1))
         return by_differences(self.prox, v, step)
 
-    def _outside(self, z: Vector) -> Vector:
-        """How far each entry is from the set, whatever slack `value` allows."""
-        return np.abs(self.prox(z, _INSTANT) - z)
+    def _either_way(self, length: float) -> list[Vector]:
+        """Two opposite moves. If they are long enough, one of them crosses any given plane."""
+        draws = np.random.default_rng(0).uniform(-0.1, 0.1, self.size)
+        return [side * length * (np.sign(draws) + draws) for side in (1, -1)]
+
+    @cached_property
+    def _has_edge(self) -> bool:
+        with at_extremes():
+            return max(map(self.value, self._either_way(1 / _INSTANT))) == math.inf
+        return True
+
+    def _nearest(self, z: Vector) -> Vector:
+        if self._has_edge:
+            with at_extremes():
+                return self.prox(z, _INSTANT)
+        return z
+
+    @cached_property
+    def _middle(self) -> tuple[Vector, float]:
+        """A point deep inside the set, and about how far each entry can move from there."""
+        start = self.start(self.size)
+        moves = self._either_way(_FAR * max(np.abs(start).max(), 1.0))
+        first, second = (self._nearest(start + move) for move in moves)
+        return (first + second) / 2, norm(first - second) / (2 * math.sqrt(self.size))
+
+    def _blur(self, z: Vector) -> float:
+        """The rounding in a projection."""
+        return 4 * share(z.size) * norm(z) * self._has_edge
+
+    def _holds(self, z: Vector) -> bool:
+        return not self._has_edge or (
+            self.value(z) < math.inf and norm(self._nearest(z) - z) <= self._blur(z)
+        )
 
     def feasible(self, z: Vector) -> Vector:
-        if self.value(z) < math.inf and self._outside(z).max() <= share(z.size) * np.abs(z).max():
+        if self._holds(z):
             return z
-        z, pull = self.prox(z, _INSTANT), UNIT
-        inside, start = z, self.start(z.size)
-        while self.value(inside) == math.inf and pull < _MOST_SLACK:  # it allows for no rounding
-            inside, pull = z + 8 * pull * (start - z), 8 * pull
+        inside = z = self._nearest(z)
+        pull = UNIT
+        while self.value(inside) == math.inf and (pull := 4 * pull) < _NEAR:  # it allows no slack
+            inward = self._middle[0] - z
+            inside = z + inward * (pull * (norm(z) or 1.0) / (norm(inward) or 1.0))
         return inside
 
     def slip(self, z: Vector) -> Vector:
-        return self._outside(z) + 4 * UNIT * np.abs(z)
+        return np.abs(self._nearest(z) - z) + share(z.size) * np.abs(z) * self._has_edge
 
-    def _corners(self, z: Vector, error: Error) -> list[Vector]:
-        """Where the cost is likely to be largest within twice the error, which is then enough."""
-        each = error.each + share(z.size) * np.abs(z)
-        reach = norm(each + 0 * z) + error.length
-        slopes = [np.ones(z.size), -np.ones(z.size), z]
-        for step in (reach / (abs(self.value(z)) / (norm(z) or 1.0) or 1.0), reach):
-            if 0 < step < math.inf:
-                slopes += [slope := self.dual.prox(z / step, 1 / step), -slope]
-        return [z + 2 * (each * np.sign(s) + error.length / (norm(s) or 1.0) * s) for s in slopes]
+    def _uphill(self, z: Vector, nudge: float) -> Vector:
+        """The direction in which the cost rises near z, or the set ends."""
+        if self._has_edge:
+            outward = z - self._middle[0]
+            z = z + outward * (nudge / (norm(outward) or 1.0))
+        rise = z - self.prox(z, 1.0)
+        return z - self.prox(z, nudge / max(norm(rise), _NEAR * nudge))
 
     def bound(self, z: Vector, error: Error) -> float:
-        if (plain := self.value(z)) == math.inf:
-            return plain
-        values = [self.value(corner) for corner in self._corners(z, error)]
-        if not np.any(error.entries):  # z is a player's own point, and may lie on the set's edge
-            values = [value for value in values if value < math.inf]
-        worst = max([plain, *values])
+        """The cost at the likeliest corners of twice the error, since not all can be tried."""
+        is_exact = not np.any(error.entries)  # a player's own point, which may lie on the edge
+        off = 2 * (error.entries + share(z.size) * np.abs(z) + (not is_exact) * self._blur(z))
+        if (worst := self.value(z)) < math.inf and off.any():
+            for slope in (self._uphill(z, max(_NEAR * norm(z), 2 * norm(off))), z, 1.0, -1.0):
+                corner = z + np.copysign(off, slope)
+                if not (is_exact or self._holds(corner)):
+                    return math.inf
+                if (value := self.value(corner)) < math.inf or not is_exact:
+                    worst = max(worst, value)
         return worst + share(z.size) * abs(worst)
 
     def reach(self, z: Vector, error: Error) -> float:
-        factor = _edge(lambda t: self.value(t * z) < math.inf)
-        if not np.any(error.entries) or not factor > 0:
-            return factor
+        if not self._has_edge:
+            return 1.0
+        edge = 1.0 if self._holds(z) else self._edge(z)
+        if not (edge > 0 and np.any(error.entries)):
+            return edge
+        retreat, least = 0.0, (np.max(error.entries) + self._blur(z)) / (np.abs(z).max() or UNIT)
+        while self.bound((t := edge * (1 - retreat)) * z, error.scaled(t)) == math.inf:
+            if (retreat := max(3 * retreat, least)) >= 1:
+                return 0.0 if self._holds(0 * z) else math.nan
+        return t
 
-        def is_clear(t: float) -> bool:
-            corners = self._corners(t * z, error.scaled(t))
-            return all(self.value(corner) < math.inf for corner in corners) and bool(
-                np.all(self._outside(t * z) <= share(z.size) * t * np.abs(z).max())
-            )
-
-        retreat = 0.0
-        while not is_clear(factor * (1 - retreat)):
-            if (retreat := max(4 * retreat, share(0))) > 1:
-                return 0.0 if self.value(0 * z) < math.inf else math.nan
-        return factor * (1 - retreat)
+    def _edge(self, z: Vector) -> float:
+        """The largest t z that is inside, if 0 is. The search is on the log of t / (1 - t)."""
+        if not self._holds(0 * z):
+            return math.nan
+        found, low, high = 0.0, math.log(UNIT), -math.log(UNIT)
+        for _ in range(_HALVINGS):
+            t = 1 / (1 + math.exp(-(middle := (low + high) / 2)))
+            found, low, high = (t, middle, high) if self._holds(t * z) else (found, low, middle)
+        return found
 
     def narrowed(self, margin: float) -> Cost:
-        return _Tilted(self.dual, margin).dual
+        middle, depth = self._middle
+        if not (self._has_edge and depth):
+            return self
+        return _Tilted(self.dual, middle, min(margin / depth, 0.5)).dual
 
     def _make_dual(self) -> Cost:
         return _WrittenDual(self)
 
     def __repr__(self) -> str:
-        return repr(self.cost)
+        return self.name
 
 
 class _WrittenDual(Written):
     def __init__(self, of: Written) -> None:
-        self._of, self.name, self._declares = of, of.name, set()
+        super().__init__(None, of.name)
+        self._of, self.size = of, of.size
 
     def value(self, z: Vector) -> float:
-        return float(self._of._ask("conjugate", flat(z)))
+        return self._of._ask("conjugate", z)
 
     def prox(self, v: Vector, step: float) -> Vector:
         """By Moreau's identity."""
@@ -168,40 +227,23 @@ class _WrittenDual(Written):
         return Cost.jacobian(self, v, step)
 
     def __repr__(self) -> str:
-        return f"Conjugate({self._of!r})"
+        return f"Conjugate({self.name})"
 
 
 class _Tilted(Written):
-    """A cost less margin * (direction . z), along the direction in which its set has no end."""
+    """The cost whose conjugate's set has shrunk by a `part` of the way to its `middle`."""
 
-    def __init__(self, cost: Cost, margin: float) -> None:
-        self._cost, self._margin, self.name, self._declares = cost, margin, repr(cost), set()
-        self._tilt: Vector | None = None
-
-    def _pull(self, size: int) -> Vector:
-        if self._tilt is None:
-            ends = (self._cost.prox(np.full(size, far), 1.0) for far in (_FAR, -_FAR))
-            self._tilt = self._margin / _FAR * np.add(*ends)
-        return self._tilt
+    def __init__(self, of: Cost, middle: Vector, part: float) -> None:
+        super().__init__(None, repr(of))
+        self._of, self._pull, self._kept, self.size = of, part * middle, 1 - part, middle.size
 
     def _ask(self, member: str, z: Vector, *more: float) -> Any:
-        pull = self._pull(z.size)
-        if member == "prox":
-            return self._cost.prox(z + more[0] * pull, more[0])
+        of, pull, kept = self._of, self._pull, self._kept
         if member == "value":
-            return self._cost.value(z) - dot(pull, z)
-        return self._cost.conjugate(z + pull)
+            return of.value(kept * z) + dot(pull, z)
+        if member == "conjugate":
+            return of.conjugate((z - pull) / kept)
+        return of.prox(kept * (z - more[0] * pull), more[0] * kept**2) / kept
 
-
-def _edge(is_inside: Callable[[float], bool]) -> float:
-    """The largest t up to 1 that is inside, if 0 is."""
-    if is_inside(1.0):
-        return 1.0
-    if not is_inside(0.0):
-        return math.nan
-    low, high = 0.0, 1.0
-    for _ in range(_HALVINGS):
-        low, high = (
-            ((low + high) / 2, high) if is_inside((low + high) / 2) else (low, (low + high) / 2)
-        )
-    return low
+    def jacobian(self, v: Vector, step: float) -> Jacobian:
+        return self._of.jacobian(self._kept * (v - step * self._pull), step * self._kept**2)

@@ -96,7 +96,9 @@ def _to_reply(
         return Conceded(math.inf)
     if factor != 1:
         point, scores, error = factor * point, factor * scores, error and error.scaled(factor)
+        if own.feasible(point) is not point:  # `value` would let it pass within its slack
+            return Conceded(math.inf)
     worth = reply.nominal(scores) if error is None else reply.bound(scores, error)
     if is_proof:
         return Conceded(sum_above([own.bound(point, Error()), worth]), factor)
-    return Conceded((own.nominal if factor == 1 else own.value)(point) + worth, factor)
+    return Conceded(own.nominal(point) + worth, factor)
