@@ -75,6 +75,11 @@ class Problem:
         """A zero-sum game, in which a constant added to A is added to the value."""
         return all(cost.is_mixture and cost.balance is None for cost in (self.x_cost, self.y_cost))
 
+    @property
+    def has_units(self) -> bool:
+        """Whether x or y may be of any size, which a method must then find out."""
+        return not (self.is_on_unit_ball or self.is_between_mixtures)
+
     def samples_times(self, W: Array) -> Array:
         """X @ w for each row w, as rows."""
         if len(W) == 1:

@@ -1,7 +1,10 @@
 """The plan of `auto`. It asks what the costs and the oracle declare, and how the gap has fallen."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Generator, Iterator
 from contextlib import suppress
+
+import numpy as np
 
 from ..costs.sample_weights import SampleWeights
 from ..game import Candidate, Game
@@ -20,7 +23,12 @@ from .past_products.subspace import Subspace
 from .protocol import BaseMethod, has_round_player, on_simplices
 
 _CHEAP = 200  # multiply-adds for each of n + d: below this a model's step outweighs its products
-_FIRST_ORDER_PATIENCE = 750  # candidates without halving the gap
+_BESIDE_PRODUCT, _CALL = 8, 50_000  # a first-order step's own multiply-adds: for each entry; fixed
+_MODELS_LEAD = 60  # it needs several times fewer products, and its arithmetic runs faster
+_FIRST_ORDER_PATIENCE = 1500  # products without halving the gap
+_LOOK_EVERY = 15  # candidates
+_QUICK_RANK, _SHRINKING = 400, 0.85  # terms; and the share of the last look's that is a fall
+_INSTANT = 1e-100  # a proximal step that moves nothing
 _FISTA_LOOKAHEAD = 0.15  # allows the longest steps that were stable on every game tried
 
 _MOST = 1.5  # times min(n, d): half of a method's products are on the short side, and are not lost
@@ -43,7 +51,9 @@ def plan(game: Game, memory: int) -> Iterator[Candidate]:
     steps = _on_products(game, memory)
     if can_guard(game):
         steps = guarded(game, steps, USUAL_ALLOWANCE)
-    steps = _until_reading_pays(game, steps) if fits(game, memory) else steps
+    # Cheap products are no dearer than those of a copy, unless the copy has a solver of its own.
+    is_vain = _is_cheap(game) and game.problem.has_units and not _has_sample_weights(game)
+    steps = _until_reading_pays(game, steps) if fits(game, memory) and not is_vain else steps
     return _until_obstacle(game, steps)
 
 
@@ -73,26 +83,71 @@ def _run(game: Game, method: BaseMethod) -> Iterator[Candidate]:
 
 
 def _on_products(game: Game, memory: int) -> Iterator[Candidate]:
-    """First-order steps while products are cheap and the gap falls; then a model of past products."""
-    traits, (n, d), problem = game.oracle.traits, game.oracle.shape, game.problem
+    """A model of past products; and first-order steps, for as long as those are the better buy."""
+    problem = game.problem
+    model = Subspace(memory=memory) if has_round_player(problem) else LowRankProx(memory)
     fista = RestartedFista(_FISTA_LOOKAHEAD if problem.is_on_unit_ball else 1.0)
     first_order = fista if fista.takes(problem) else RestartedPdhg()
-    is_cheap = traits.cost is not None and traits.cost <= _CHEAP * (n + d) and min(n, d) > _CHEAP
-    is_cheap &= not (traits.is_remote or traits.noise) and traits.block == 1
-    if is_cheap and first_order.takes(problem):
-        pace = Pace()
-        for candidate in _run(game, first_order):
-            yield candidate
-            if pace.record(game.upper - game.lower).idle > _FIRST_ORDER_PATIENCE:
-                break
+    is_spread_out = False
+    if first_order.takes(problem):
+        if not _is_cheap(game):
+            is_spread_out = yield from _while_model_pays(game, _run(game, model))
+            game.start_from_best()
+        yield from _while_quick(game, _run(game, first_order), is_spread_out)
         game.start_from_best()
-    if has_round_player(problem):
-        yield from _run(game, Subspace(memory=memory))
-        return
-    game.announce(LowRankProx.name)
-    yield from LowRankProx(memory).while_it_helps(game)
-    game.start_from_best()
-    yield from _run(game, first_order)
+    yield from _run(game, model)
+
+
+def _price(game: Game) -> float | None:
+    """What a first-order method spends on a product, if seconds are what there is to save."""
+    traits = game.oracle.traits
+    if traits.cost is None or traits.is_remote or traits.noise or traits.block > 1:
+        return None
+    return traits.cost + _BESIDE_PRODUCT * sum(traits.shape) + _CALL
+
+
+def _is_cheap(game: Game) -> bool:
+    (n, d), cost = game.oracle.shape, game.oracle.traits.cost or 0
+    return _price(game) is not None and cost <= _CHEAP * (n + d) and min(n, d) > _CHEAP
+
+
+def _freedom(game: Game, candidate: Candidate) -> float:
+    """In how many entries both players are free to move. A model needs about so many terms."""
+    pairs = (game.x_cost, candidate.x), (game.y_cost, candidate.y)
+    free = (cost.jacobian(z, _INSTANT).diagonal for cost, z in pairs if z is not None)
+    return min(map(np.count_nonzero, free), default=0)
+
+
+def _while_model_pays(game: Game, steps: Iterator[Candidate]) -> Generator[Candidate, None, bool]:
+    """Returns whether it ended because no model of low rank helps."""
+    price, total, before = _price(game), game.ledger.total, math.inf
+    may_spread, work = game.problem.has_units and not has_round_player(game.problem), total.work
+    for count, candidate in enumerate(steps, 1):
+        yield candidate
+        if count % _LOOK_EVERY:
+            continue
+        if may_spread:
+            if (freedom := _freedom(game, candidate)) > max(_QUICK_RANK, _SHRINKING * before):
+                return True
+            before = freedom
+        if price and total.work - work > _MODELS_LEAD * price * _LOOK_EVERY:
+            break
+        work = total.work
+    return False
+
+
+def _while_quick(game: Game, steps: Iterator[Candidate], is_spread_out: bool) -> Iterator[Candidate]:
+    total, pace = game.ledger.total, Pace(spent=game.ledger.total.work)
+    for candidate in steps:
+        yield candidate
+        pace.record(game.upper - game.lower, total.work)
+        if is_spread_out:
+            if _freedom(game, candidate) < _SHRINKING * _QUICK_RANK:
+                return
+        elif pace.idle > _FIRST_ORDER_PATIENCE * (_price(game) or 0):
+            if not game.problem.has_units or has_round_player(game.problem):
+                return
+            is_spread_out = True
 
 
 class _ReadNow(Exception):

@@ -7,8 +7,7 @@ from itertools import count
 from ..._compiled import dot, norm
 from ...game import Candidate, Game
 from ..margins import Margins
-
-_SPACING = 0.04  # of the steps so far, between two claims: a claim takes as long as a step
+from .halpern import CLAIM_SPACING
 
 
 def on_smooth_loss(game: Game) -> Iterator[Candidate]:
@@ -37,7 +36,7 @@ def on_smooth_loss(game: Game) -> Iterator[Candidate]:
             if bend <= lipschitz * square * (1 + 1e-9) or square <= 1e-30 * dot(new, new):
                 break
             lipschitz = max(2 * lipschitz, bend / square / 4)
-        if steps - claimed_at > _SPACING * steps:
+        if steps - claimed_at > CLAIM_SPACING * steps:
             yield margins.candidate(new, new_scores, y, gradient)
             claimed_at, penalty = steps, margins.eased(False)
             if game.state.report.obstacle:

@@ -309,3 +309,15 @@ def sparse_times(M: Array, y: Vector, game: Game) -> Vector:
         game.ledger.product(len(M) * used, used)
         return loops.times_sparse(M, np.flatnonzero(y), y)
     return game.ledger.apply(M, y)
+
+
+def block_width(game: Game, size: int, capacity: int) -> int:
+    """How many vectors to send in a call, for a store of this size.
+
+    Each takes a few passes over the store, which a declared cost of a call must outweigh.
+    """
+    traits = game.oracle.traits
+    width = min(traits.block, capacity // 8) * game.problem.space.has_coordinates
+    if width > 1 and traits.cost is not None and not traits.is_remote:
+        width = min(width, int(traits.cost / (max(size, 8) * sum(traits.shape))))
+    return max(width, 1)

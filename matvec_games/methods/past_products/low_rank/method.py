@@ -13,6 +13,7 @@ from ...._validation import require_integer
 from ....game import Candidate, Game
 from ...margins import Margins
 from ...protocol import BaseMethod, Needs, any_costs
+from ..span import block_width
 from .block import Block
 from .direction import Directions
 from .model import LowRankModel
@@ -24,8 +25,6 @@ _TRUSTING, _DOUBTING, _RETREATING = 0.6, 1.1, 1.5  # factors on the weight
 _LEEWAY = 2.0  # the model is trusted if its miss is within this many times the weighted move
 _LIGHTEST, _HEAVIEST = 1e-9, 1e12  # weights, beside the first products' size
 _REBALANCING = 0.2  # the weight of the last move in the balance between the two steps
-_LOOK_EVERY, _HELPING = 17, 0.03  # candidates; and a share of the first weight
-_QUICK_RANK, _INSTANT = 400, 1e-200
 _PURE_AT = 80  # products, beside which one more is little
 _SYMMETRIC = 1e-9  # of the products' size: a smaller difference is taken for rounding
 
@@ -57,34 +56,13 @@ class LowRankProx(BaseMethod):
         require_integer("rank", self.rank, _LEAST_RANK)
 
     def iterate(self, game: Game) -> Iterator[Candidate]:
-        return self._run(game).steps()
-
-    def _run(self, game: Game) -> "_Run":
         room = min(self.rank or _MOST_RANK, self.memory // (12 * sum(game.shape)))
-        return _Run(game, max(room, _LEAST_RANK))
-
-    def while_it_helps(self, game: Game) -> Iterator[Candidate]:
-        """As `iterate`, but it ends if both players keep to too many directions to be learnt."""
-        run = self._run(game)
-        for count, candidate in enumerate(run.steps(), 1):
-            yield candidate
-            if count % _LOOK_EVERY == 0 and not run.is_learning and is_spread_out(game, candidate):
-                return
-
-
-def is_spread_out(game: Game, candidate: Candidate, share: float = 1.0) -> bool:
-    """Whether both points are free to move in more entries than a quick model has terms."""
-    if game.problem.is_between_mixtures or game.problem.is_on_unit_ball:
-        return False
-    pairs = (game.x_cost, candidate.x), (game.y_cost, candidate.y)
-    free = (cost.jacobian(z, _INSTANT).diagonal for cost, z in pairs if z is not None)
-    return min(map(np.count_nonzero, free), default=0) > share * _QUICK_RANK
+        return _Run(game, max(room, _LEAST_RANK)).steps()
 
 
 class _Run:
     def __init__(self, game: Game, capacity: int, may_mirror: bool = True) -> None:
         self._game, self._model, self._may_mirror = game, LowRankModel(game, capacity), may_mirror
-        self._width = max(1, min(game.oracle.traits.block, capacity // 8))
         self._centre = self._pair = Pair(game.start_y, game.start_x)
         self._costs, self._margins = [game.y_cost, game.x_cost], Margins(game)
         self._weight, self._is_symmetric = _FIRST_WEIGHT, False
@@ -94,7 +72,7 @@ class _Run:
         self._has_seen_payoffs = not game.problem.is_between_mixtures
         self._balance = 1.0
         """x's step over y's, under a root. It stays 1 where both players' sets are of size 1."""
-        self._has_units = not (game.problem.is_on_unit_ball or game.problem.is_between_mixtures)
+        self._has_units = game.problem.has_units
         self._is_refuted = False
         """Whether some v . (A v) was not 0, as symmetry would have it."""
 
@@ -125,11 +103,6 @@ class _Run:
                 self._advance()
             else:
                 self._weight *= _DOUBTING
-
-    @property
-    def is_learning(self) -> bool:
-        """Whether what the model misses has become small beside A."""
-        return self._weight < _HELPING * _FIRST_WEIGHT
 
     def _see_payoffs(self) -> None:
         """Only real products may set a tolerance, and a pure strategy's shows the most spread."""
@@ -163,6 +136,10 @@ class _Run:
         else:
             pull = norm(gradient - gradient.mean() * is_zero_sum) / lengths[is_zero_sum]
             model.unit = max(norm(scores - scores.mean()) / lengths[0], pull) or 1.0
+        if not (is_zero_sum or game.problem.flips is not None or game.state.products.signs is not None):
+            for side in (0, 1):
+                known = game.recalled(not side)[-(model.capacity // 4) :]
+                model.add(side, [(query, answer / model.unit) for query, answer in known])
         model.add(1, [(x, (scores - model.offset) / model.unit)])
         model.add(0, [(y, (gradient - model.offset) / model.unit)])
         if is_zero_sum and self._may_mirror and np.array_equal(x, y) and not game.oracle.noise:
@@ -208,10 +185,10 @@ class _Run:
 
     def _pieces(self, side: int, point: Vector) -> list[Vector]:
         """For a block: the point as the centre, and random parts of the move from there."""
-        if self._width == 1:
+        if (width := block_width(self._game, self._model.rank, self._model.capacity)) == 1:
             return [point]
         centre = self._centre[side]
         move, part = point - centre, self._game.rng.permutation(point.size)
-        part[np.argsort(part + point.size * (move == 0))] = np.arange(point.size) % self._width
-        pieces = [move * (part == k) for k in range(self._width)]
+        part[np.argsort(part + point.size * (move == 0))] = np.arange(point.size) % width
+        pieces = [move * (part == k) for k in range(width)]
         return [centre + pieces[0], *pieces[1:]]

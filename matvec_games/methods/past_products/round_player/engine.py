@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ...._compiled import norm
+from ...._compiled import dot, norm
 from ...._types import Array, Vector
 from ....game import Candidate, Game
 from ....game.pace import Pace
 from ...margins import Margins
 from ..gram_span import span_for
-from ..span import Gradient
+from ..span import Gradient, block_width
 from .model import Model, Radial
 
 
@@ -25,6 +25,7 @@ def T(n, v):
 # Tuned on transforms, text and images; the count of products changes slowly with each.
 _FIRST_WEIGHT = T("FW", 0.3)  # of the curvature along the first direction
 _TRUSTING, _DOUBTING = T("TR", 0.6), T("DB", 1.2)  # factors on the weight
+PW, RC = T("PW",0), T("RC",0.1)
 _LEEWAY = T("LW", 1.0)
 _ACCURACY, _MOST_NEWTON_STEPS = T("AC", 0.03), 30
 _RUN_ON, _RUN_ON_SHRINK, _RUN_ON_STEPS = int(T("RO", 5)), T("RS", 0.2), 8
@@ -44,14 +45,14 @@ class _Samples:
             has_intercept and game.problem.space.has_coordinates,
         )
 
-    def _centred(self, answers: Array) -> Array:
+    def centred(self, answers: Array) -> Array:
         return answers - answers.mean(axis=0) if self._is_centred else answers
 
     def matvec(self, x: Vector) -> Vector:
-        return self._centred(self._oracle.matvec(x))
+        return self.centred(self._oracle.matvec(x))
 
     def matmat(self, X: Array) -> Array:
-        return self._centred(self._oracle.matmat(X))
+        return self.centred(self._oracle.matmat(X))
 
 
 class _Plane:
@@ -62,6 +63,7 @@ class _Plane:
         self.model: Model | None = None
         self.merit = (math.inf, math.inf)  # the anchor's cost, and its gradient's square
         self.gain, self.pace, self.rest = _FIRST_GAIN, Pace(0.999), math.inf
+        self.is_solved, self.shortest = True, math.inf
         self.moves: deque[Vector] = deque()
 
     @property
@@ -92,7 +94,7 @@ class RoundPlayer:
         self._planes = [_Plane(k, *pair) for k, pair in enumerate(zip(*starts, strict=True))]
         self._centre = np.broadcast_to(round_.centre, size) if np.any(round_.centre) else None
         self._linear, self._base = np.zeros(0), 0.0
-        self._width = min(game.oracle.traits.block, capacity // 8) * problem.space.has_coordinates
+        self._source, self._width = source, 1
 
     def _signs(self, plane: _Plane) -> Any:
         flips = self._problem.flips
@@ -104,6 +106,7 @@ class RoundPlayer:
     def steps(self) -> Iterator[Candidate]:
         if self._centre is not None:
             self._base = self._signs(self._planes[0]) * self._span.ask(self._centre.copy())
+        self._recall()
         left, aim = self._planes, 1.0
         while not self._game.state.report.obstacle:
             for plane in left:
@@ -119,6 +122,15 @@ class RoundPlayer:
                 left, aim = self._planes, aim / 2
             if all(plane.pace.idle > _PATIENCE for plane in left):
                 return
+
+    def _recall(self) -> None:
+        """Start with the latest of an earlier run's products."""
+        span, game = self._span, self._game
+        if game.problem.space.has_coordinates and game.state.products.signs is None:
+            room = span.capacity if span.capacity == span.dimension else 3 * span.capacity // 4
+            known = game.recalled(self._is_y)[-room:]
+            span.absorb([(v, self._source.centred(image)) for v, image in known] if self._source else known)
+        self._recalled = span.size
 
     def _claim(self) -> Candidate:
         x, y = (1, 0) if self._is_y else (0, 1)
@@ -156,6 +168,7 @@ class RoundPlayer:
             if model.q.size < span.size:  # another plane has added to the span
                 self._solve(plane)
             z, q, inner = model.z, model.q, model.pull
+        self._width = block_width(self._game, span.size, span.capacity)
         count, others = min(self._width, span.capacity - span.size) - 1, None
         if count > 0 and model is not None and (move := signs * (z - model.anchor)).any():
             part = self._game.rng.integers(count + 1, size=z.size)
@@ -195,51 +208,48 @@ class RoundPlayer:
         span, model = self._span, plane.model
         if gradient.extend:
             gradient.extend(others)
+            plane.pace = Pace(0.999)
+        plane.pace.record(plane.gap)
         z = plane.points[1] if model is None else model.z
         merit = self._cost(plane).nominal(z) - float(np.sum(self._base * z)), gradient.length**2
         if model is None:
             model = plane.model = self._first_model(plane, z, gradient)
         else:
             stiffness = model.radial.stiffness(model.r)
-            curvature = stiffness * model.weight * norm(z - model.anchor) ** 2
-            is_foretold = gradient.rest**2 <= _LEEWAY * curvature or not gradient.extend
-            model.weight *= _TRUSTING if is_foretold and plane.is_solved else _DOUBTING
-            if (
-                merit[0] - plane.merit[0] > (plane.merit[1] - merit[1]) / (2 * stiffness)
-                and gradient.extend
-            ):
+            allowed = stiffness * model.weight * norm(z - model.anchor) ** 2
+            miss = gradient.rest**2 / (allowed or 1e-300) if gradient.extend else 0.0
+            if PW:
+                model.weight *= min(max((miss / _LEEWAY) ** PW, _TRUSTING), _DOUBTING) if plane.is_solved else _DOUBTING
+            else:
+                model.weight *= _TRUSTING if miss <= _LEEWAY and plane.is_solved else _DOUBTING
+            if miss and merit[0] - plane.merit[0] > (plane.merit[1] - merit[1]) / (2 * stiffness):
                 merit, z = plane.merit, model.anchor
-            model.radial.settle(model.r)
-        model.anchor, plane.merit, plane.rest = z, merit, gradient.rest
-        plane.pace.record(0.5**span.size if gradient.extend else plane.gap)
-        if gradient.extend:
-            plane.pace = Pace(0.999)
-        if span.size + max(self._width, 1) > span.capacity < span.dimension:
+        model.anchor, plane.merit = z, merit
+        model.settle(merit[1] ** 0.5)
+        if span.size + self._width > span.capacity < span.dimension:
             self._restart()
         self._solve(plane)
         self._offer_round(plane, model)
 
     def _first_model(self, plane: _Plane, z: Vector, gradient: Gradient) -> Model:
-        span, round_, pull = self._span, self._round, gradient.length
-        largest = float(np.linalg.norm(span.products, axis=1).max(initial=0.0)) or 1.0
-        u = plane.points[0] if self._centre is None else plane.points[0] - self._centre
-        if round_.stiffness or round_.radius < math.inf:
-            length = min(pull / (round_.stiffness or 1e-300), round_.radius)
-        else:  # the other player's cost sets the units of u
-            cost, push = self._cost(plane), pull / largest
-            length = (
-                abs(cost.nominal(cost.prox(z + span.products[-1] * (push / largest), 1e-300)))
-                / (pull or 1.0)
-                if span.size
-                else 1.0
-            )
-            length = norm(u) or length or 1.0
-        radial = Radial(round_, pull, length)
-        weight = _FIRST_WEIGHT * largest**2 / radial.stiffness(length)
+        span, round_, pull, cost = self._span, self._round, gradient.length, self._cost(plane)
+        stretches = np.linalg.norm(span.products, axis=1)
+        newest = float(stretches[-1]) if span.size else 0.0
+        largest, signs = float(stretches.max(initial=0.0)) or 1.0, self._signs(plane)
         q = np.zeros(span.size)
+        u = plane.points[0] if self._centre is None else plane.points[0] - self._centre
+        length = min(pull / (round_.stiffness or 1e-300), round_.radius)
         if not round_.stiffness and span.size:
-            q[-1] = -length
-        return Model(span, self._cost(plane), self._signs(plane), self._base, radial, q, z, weight)
+            q = -np.linalg.solve(span.metric, self._linear_part() + span.times(signs * z)) / (pull or 1)
+            if round_.radius == math.inf:  # only the other player's cost can give u its units
+                length = norm(u) if self._game.is_warm else 0.0
+                length = length or _worth_a_move(cost, z, signs * span.image(q), pull / largest)
+            q *= length
+        radial = Radial(round_, pull, length)
+        # What a recalled span misses is about as large as its last directions' products.
+        scale = RC * float(np.median(stretches[-8:])) ** 2 if self._recalled else largest**2
+        weight = _FIRST_WEIGHT * (scale or newest or 1.0) / radial.stiffness(length)
+        return Model(span, cost, signs, self._base, radial, q, z, weight)
 
     def _solve(self, plane: _Plane) -> None:
         model = plane.model
@@ -263,7 +273,7 @@ class RoundPlayer:
             model.cost = self._margins.eased(not self._is_y)
         for _ in range(_RUN_ON):
             model.anchor, model.weight = model.z, _RUN_ON_SHRINK * model.weight
-            model.radial.settle(model.r)
+            model.settle(0.0)
             model.solve(self._linear, _ACCURACY, 0.0, _RUN_ON_STEPS)
             self._offer_round(plane, model)
             if plane.gap <= target:
@@ -284,3 +294,12 @@ class RoundPlayer:
         for plane, model, q, own in zip(planes, models, points, moves, strict=True):
             plane.moves = deque(to_new @ move for move in own)
             model.rebase(to_new @ q)
+
+
+def _worth_a_move(cost: Any, z: Vector, scores: Vector, distance: float) -> float:
+    """The multiple of these scores that begins to pay for moving z by about this distance."""
+    if not (size := norm(scores)):
+        return 1.0
+    moved = cost.feasible(z + scores * (distance / size))
+    gain = dot(moved - z, scores)
+    return max(cost.nominal(moved) - cost.nominal(z), 0.0) / (gain or 1.0) or 1.0

@@ -23,6 +23,8 @@ from ..span import Span
 _LINE_ACCURACY, _MOST_TRIALS = 0.2, 40
 _ROUNDING = 1e-14  # of the Hessian's diagonal, added to keep it definite
 _EDGE = 4.0  # the stiffness of a ball's edge, in multipliers for each radius
+import os
+_APPROACH = float(os.environ.get("AP",0.6))  # of the residual
 _CORNER = 1e-3  # of |u|: a length's kink at 0 is rounded off over this much
 
 
@@ -35,15 +37,17 @@ class Radial:
     def __init__(self, round_: Round, pull: float, length: float) -> None:
         """`pull` is the first gradient's length, and `length` is a guess at r."""
         self._round, self._corner = round_, _CORNER * length
+        self._has_slope = not round_.stiffness and round_.radius == math.inf
+        self._slope = max(round_.slope, _APPROACH * pull * self._has_slope)
         self._multiplier = self._pull = pull if round_.radius < math.inf else 0.0
 
     def derivatives(self, r: float) -> tuple[float, float]:
         """The slope over r, and the second derivative."""
         round_, soft = self._round, math.hypot(r, self._corner)
         along = across = round_.stiffness
-        if round_.slope:
-            across += round_.slope / soft
-            along += round_.slope * (self._corner / soft) ** 2 / soft
+        if self._slope:
+            across += self._slope / soft
+            along += self._slope * (self._corner / soft) ** 2 / soft
         if self._pull:
             edge = _EDGE * self._pull / round_.radius
             if (force := self._multiplier + edge * (r - round_.radius)) > 0:
@@ -54,8 +58,10 @@ class Radial:
         """About the curvature across u, and never 0."""
         return max(self.derivatives(r)[0], self._pull / self._round.radius) or 1.0
 
-    def settle(self, r: float) -> None:
-        """Remove the bias of the smoothing, after a solve."""
+    def settle(self, r: float, pull: float) -> None:
+        """Remove the bias of the smoothing, after a solve. `pull` is the best gradient's length."""
+        if self._has_slope:  # a bound on the residual is approached by degrees
+            self._slope = max(self._round.slope, _APPROACH * (pull or self._slope))
         self._corner = max(_CORNER * r, self._corner / 10)
         if self._pull:
             self._multiplier = r * (self.derivatives(r)[0] - self._round.stiffness)
@@ -70,8 +76,16 @@ class Model:
         anchor: Vector, weight: float,
     ) -> None:  # fmt: skip
         self._span, self.cost, self.signs, self._base, self.radial = span, cost, signs, base, radial
-        self.anchor, self.weight, self.linear = anchor, weight, np.zeros(0)
+        self.anchor, self.weight, self._stiffness = anchor, weight, 0.0
         self.rebase(q)
+        self.r = span.length(q)
+
+    def settle(self, pull: float) -> None:
+        """The weight follows the stiffness, since their product is what A's curvature sets."""
+        self.radial.settle(self.r, pull)
+        stiffness = self.radial.stiffness(self.r)
+        self.weight *= (self._stiffness or stiffness) / stiffness
+        self._stiffness = stiffness
 
     def branch(self) -> "Model":
         """A copy to experiment on."""

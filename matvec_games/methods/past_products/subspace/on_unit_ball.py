@@ -8,7 +8,7 @@ import numpy as np
 from ...._types import Array, Vector
 from ....game import Candidate, Game
 from ..gram_span import span_for
-from ..span import Gradient
+from ..span import Gradient, block_width
 from .blocks import companions
 from .lengths import RowLengths
 from .mixture import Mixture
@@ -54,8 +54,7 @@ class _Run:
         # Its own bounds steer it, so that its queries do not depend on the tolerance.
         self.lower, self.upper = -1.0, 0.0
         self.polish_gain = 1 / _FIRST_POLISH_AT
-        has_blocks = game.problem.space.has_coordinates
-        self.width = max(1, min(game.oracle.traits.block, capacity // 8) * has_blocks)
+        self.width = 1
         self.last_y = y
         self.lengths, self.weigh_at, self.is_uneven = RowLengths(game), _FIRST_WEIGHING, False
 
@@ -63,6 +62,7 @@ class _Run:
         game, span, model = self.game, self.span, self.model
         residual = 1.0
         while True:
+            self.width = block_width(game, span.size, span.capacity)
             self._weigh_rows()
             start = model.z
             for _ in range(_MOST_NEWTON_STEPS):
