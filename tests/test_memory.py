@@ -271,7 +271,7 @@ def test_a_search_over_c_shares_its_products_but_no_saved_model_holds_them():
 
 
 def test_clones_share_the_memory_of_their_x(remember):
-    box, X = known(WIDE, remember)
+    _, X = known(WIDE, remember)
     for model in (mg.SoftMarginClassifier(), mg.MaxMarginClassifier()):
         fitted = clone(model).fit(X, y := labels(WIDE, 0))
         assert fitted.counts_.matvecs <= 10
