@@ -94,6 +94,11 @@ def test_any_method_recalls_its_own_queries_outside_the_budget(remember):
     assert_proved(A, again)
 
 
+def test_the_same_problem_again_costs_only_its_checks():
+    oracle = mg.as_oracle(box := Box(A), remember=True)
+    assert [paid(box, mg.solve, oracle)[1] <= 10 for _ in range(3)] == [False, True, True]
+
+
 def test_gram_real_form_and_noise():
     gram = mg.GramOracle(box := Box(WIDE @ WIDE.T), remember=True)
     mg.max_margin(gram, labels(WIDE, 0))

@@ -67,6 +67,14 @@ def test_blocks_are_recalled_outside_the_budget():
     assert mg.solve(oracle, warm_start=loose, max_matvecs=budget, **options).status == "solved"
 
 
+def test_noise_that_never_repeats_does_not_break_a_chain():
+    rng, result = np.random.default_rng(0), None
+    box = Box(A, lambda _, v: v + 1e-7 * rng.uniform(-1, 1, v.size) / v.size)
+    for _ in range(10):
+        result = mg.solve(mg.as_oracle(box, noise=2e-7), max_matvecs=24, warm_start=result)
+    assert result.status == "solved"
+
+
 def test_another_matrix_or_a_pair_gets_a_true_warm_start():
     loose, moved = run(mg.solve, rtol=1e-3), A + 1e-4 * A[::-1]
     warm, pair = (run(mg.solve, moved, warm_start=start) for start in (loose, (loose.x, loose.y)))

@@ -73,7 +73,7 @@ def _run(game: Game, method: BaseMethod) -> Iterator[Candidate]:
 
 
 def _on_products(game: Game, memory: int) -> Iterator[Candidate]:
-    """First-order steps while products are cheap and the gap falls; then a model of past products."""
+    """First-order steps while products are cheap and the gap falls; then a model of them."""
     traits, (n, d), problem = game.oracle.traits, game.oracle.shape, game.problem
     fista = RestartedFista(_FISTA_LOOKAHEAD if problem.is_on_unit_ball else 1.0)
     first_order = fista if fista.takes(problem) else RestartedPdhg()

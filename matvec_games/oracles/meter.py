@@ -120,7 +120,7 @@ class MeteredOracle:
 
     @property
     def used(self) -> int:
-        """Queries answered in any way, so that a repeated run counts as the first one did."""
+        """Products paid for, and those that a run which repeats another has got from that one."""
         total = self.ledger.total
         return total.forward + total.adjoint + total.replayed + self._free
 
@@ -239,7 +239,7 @@ class MeteredOracle:
         if self._is_proving:
             return None
         if self.memory and (answer := self.memory.recall(adjoint, query)) is not None:
-            self._free += 1
+            self._free += not isinstance(self.memory, Recollection)  # which no run repeats
             self.ledger.count("recalled", adjoint not in self._counted)
             return answer
         if self.journal and (answer := self.journal.recall(adjoint, query)) is not None:

@@ -65,7 +65,8 @@ class Trail:
             old = None
         if not (is_solved or (old and old._leads_on)) or not _reproduces(result, game, certificate):
             return
-        shared = old._answers.keys() & self._answers.keys() if old else ()
+        shared = old._answers.keys() & self._answers.keys() if old else set()
+        shared = set() if game.oracle.noise else shared  # noisy answers are left to the audit
         if old and not all(np.array_equal(old._answers[k], self._answers[k]) for k in shared):
             old = None
         if not (old or is_solved):
@@ -87,9 +88,10 @@ def _reproduces(result: Result, game: Game, certificate: Certificate) -> bool:
         return False
     certificate.prove_pair(result.x, result.y)
     certificate.widen()
+    noise = 2 * game.oracle.noise * float(np.linalg.norm(result.x) * np.abs(result.y).sum() or 1.0)
     for side, bound in zip(certificate.sides, (result.upper, result.lower), strict=True):
         widening = abs(side.bound.value - side.nominal)
-        allowed = _SHARE_OF_GAP * result.gap + _WIDENINGS * widening
+        allowed = _SHARE_OF_GAP * result.gap + _WIDENINGS * widening + noise
         if not abs(side.nominal - bound) <= allowed < math.inf:
             return False
     return True
