@@ -94,6 +94,11 @@ def test_any_method_recalls_its_own_queries_outside_the_budget(remember):
     assert_proved(A, again)
 
 
+def test_the_same_problem_again_costs_only_its_checks():
+    oracle = mg.as_oracle(box := Box(A), remember=True)
+    assert [paid(box, mg.solve, oracle)[1] <= 10 for _ in range(3)] == [False, True, True]
+
+
 def test_gram_real_form_and_noise():
     gram = mg.GramOracle(box := Box(WIDE @ WIDE.T), remember=True)
     mg.max_margin(gram, labels(WIDE, 0))
@@ -271,7 +276,7 @@ def test_a_search_over_c_shares_its_products_but_no_saved_model_holds_them():
 
 
 def test_clones_share_the_memory_of_their_x(remember):
-    box, X = known(WIDE, remember)
+    _, X = known(WIDE, remember)
     for model in (mg.SoftMarginClassifier(), mg.MaxMarginClassifier()):
         fitted = clone(model).fit(X, y := labels(WIDE, 0))
         assert fitted.counts_.matvecs <= 10
