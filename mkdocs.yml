@@ -49,6 +49,7 @@ nav:
       - classification.md
       - kernels.md
       - zero-sum.md
+      - own-game.md
       - command-line.md
       - faults.md
       - scale.md

@@ -84,7 +84,8 @@ class _Check:
             p, s, error = self.pair(v := scale * rng.standard_normal(self._size), step)
             self.require(p, s, error, is_equal=True)
             self.against_best_replies(v, v / step, step)
-        self.against_best_replies(_FAR * v, -_FAR * v, 1.0)
+        for far in (_FAR * v, np.abs(v), -np.abs(v)):
+            self.against_best_replies(far, -far, 1.0)
 
     def against_best_replies(self, p: Vector, s: Vector, step: float) -> None:
         """This fails if `value` is too low at p or `conjugate` at s, as when finite outside."""
@@ -93,7 +94,12 @@ class _Check:
             inside, is_finite, reply = side.feasible(z), False, None
             beyond = _OUTSIDE * (norm(inside) + 0.1)
             with at_extremes():
-                if (distance := norm(z - inside)) > beyond:
+                # A cost that is merely very steep moves the point again.
+                if (
+                    (distance := norm(z - inside))
+                    > beyond
+                    > norm(side.feasible(inside) - inside) * _FAR
+                ):
                     is_finite = side.value(inside + (z - inside) * (beyond / distance)) < math.inf
                 long = _FAR / step**ratio
                 reply = side.dual.feasible(side.dual.prox(long * inside, long))

@@ -1,4 +1,4 @@
-"""A cost that a user wrote. Its answers are checked, and all else is derived from three members.
+"""A cost that a user wrote. Its answers are checked, and the rest is derived from them.
 
 `value` may allow some slack at the edge of the set, or none. So `prox` says where the edge is.
 """
@@ -98,7 +98,10 @@ class Written(Cost):
         return value if value < math.inf else self.value(self.feasible(z))
 
     def prox(self, v: Vector, step: float) -> Vector:
-        return self._ask("prox", v, float(step))
+        return self._nearest(flat(v)) if step < _INSTANT else self._prox(flat(v), float(step))
+
+    def _prox(self, v: Vector, step: float) -> Vector:
+        return self._ask("prox", v, step)
 
     def gradient(self, z: Vector) -> Vector:
         return self._ask("gradient", z)
@@ -219,12 +222,12 @@ class _WrittenDual(Written):
     def value(self, z: Vector) -> float:
         return self._of._ask("conjugate", z)
 
-    def prox(self, v: Vector, step: float) -> Vector:
+    def _prox(self, v: Vector, step: float) -> Vector:
         """By Moreau's identity."""
-        return (v := flat(v)) - step * self._of.prox(v / step, 1 / step)
+        return v - step * self._of._prox(v / step, 1 / step)
 
     def jacobian(self, v: Vector, step: float) -> Jacobian:
-        return Cost.jacobian(self, v, step)
+        return (Written if step < _INSTANT else Cost).jacobian(self, v, step)
 
     def __repr__(self) -> str:
         return f"Conjugate({self.name})"

@@ -10,7 +10,7 @@ import json
 import os
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -87,5 +87,8 @@ def _described(value: Any, depth: int) -> Any:
         parts = {"": value.__defaults__, **inspect.getclosurevars(value).nonlocals}
     else:
         parts = value if isinstance(value, Mapping) else getattr(value, "__dict__", {})
+        # What an object has worked out since it was made does not change it.
+        cached = {k for k in parts if isinstance(getattr(code, str(k), None), cached_property)}
+        parts = {name: part for name, part in parts.items() if name not in cached}
     names = sorted(parts, key=str) if depth < _DEEPEST else []
     return source, [(name, _described(parts[name], depth + 1)) for name in names]

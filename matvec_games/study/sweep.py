@@ -12,8 +12,15 @@ from .._validation import require_choice, require_integer, require_positive
 from ..oracles import as_oracle
 from ..oracles.base import Oracle
 from ..run.bar import shared_bar
-from ..solve import solve, solve_zero_sum
-from .entrants import COUNTERS, Methods, labelled, require_entrants, row_of, shown_label
+from .entrants import (
+    COUNTERS,
+    Methods,
+    chosen_game,
+    labelled,
+    require_entrants,
+    row_of,
+    shown_label,
+)
 from .figures import AXES, MOST_LINES, Points, draw_lines, stacked
 from .journal import Journal, fingerprint, key_of
 from .slope import Estimate, fitted_slope
@@ -126,6 +133,7 @@ def sweep(
         progress: Show a bar on standard error. By default it shows on a terminal.
         zero_sum: The games are those of `solve_zero_sum`.
         **solve_options: For every run, such as `row_norm`, or `max_matvecs` to stop a slow method.
+            `x_cost` and `y_cost`, or `loss` and `penalty`, are the costs of every game.
 
     Raises:
         KeyboardInterrupt: Like any error from a run, it carries the finished runs as `.sweep`.
@@ -137,8 +145,9 @@ def sweep(
     posed = [_posed(game) for game in games]
     if not posed:
         raise ValueError("games is empty; give at least one pair (A, eps)")
+    entry, pose = chosen_game(zero_sum, solve_options)
     for oracle, _ in posed:
-        require_entrants(oracle, entrants.values(), zero_sum, solve_options.get("row_set"))
+        require_entrants(oracle, entrants.values(), pose)
     journal, found = Journal(checkpoint), Sweep([])
     # Now, since a method may change as it runs. A callback matters only to the runs that it stops.
     shared = solve_options | {"callback": None, "zero_sum": zero_sum}
@@ -146,7 +155,6 @@ def sweep(
     marks = [fingerprint(oracle) if journal.path else None for oracle, _ in posed]
     runs = list(itertools.product(enumerate(posed), entrants, chosen))
     is_shown = sys.stderr is not None and sys.stderr.isatty() if progress is None else progress
-    entry: Any = solve_zero_sum if zero_sum else solve
     try:
         with shared_bar(is_shown) as set_title:
             for (game, (oracle, eps)), label, seed in runs:
@@ -155,7 +163,7 @@ def sweep(
                 row = journal.rows.get(key, {})
                 if not row.keys() >= {"status", "sketch", *COUNTERS}:
                     options = {"method": entrants[label], "seed": seed, "progress": is_shown}
-                    row = row_of(entry(oracle, eps, **options, **solve_options))
+                    row = row_of(entry(oracle, eps=eps, **options, **solve_options))
                     if row["status"] != "stopped":
                         journal.add(key, row)
                 found.rows.append({"method": label, "game": game, "eps": eps, "seed": seed} | row)

@@ -203,7 +203,7 @@ def test_a_conjugate_that_is_wrong_only_at_the_answer_is_caught_there():
     wrong = changed(right, conjugate=lambda s: right.conjugate(s) - 1e-3 * (abs(s - y).max() < 0.3))
     with pytest.raises(mg.OracleError, match="conjugate") as caught:
         mg.minimize(A, wrong, Squares(), **LIMITS)
-    assert not hasattr(caught.value, "result")
+    assert getattr(caught.value, "result", None) is None
 
 
 @pytest.mark.parametrize("fault", [lambda z: 1 / 0, lambda z: np.nan * z], ids=["raises", "NaN"])
@@ -289,3 +289,22 @@ def test_a_method_takes_the_papers_costs_and_refuses_what_it_cannot_take(method)
 def test_a_value_of_zero_is_solved(costs, form):
     result = mg.minimize(form(A), *costs, **LIMITS)
     assert result.status == "solved" and result.lower <= 1e-14 and -1e-14 <= result.upper < 1e-6
+
+
+def test_races_and_sweeps_take_costs(tmp_path):
+    loss, penalty, value = posed(fit, l1)
+    results = mg.race(referee.Box(A), loss=loss, penalty=penalty).results
+    assert list(results) == ["auto", "low-rank-prox", "restarted-fista", "restarted-pdhg"]
+    for result in results.values():
+        assert_encloses(result, value)
+    box, costs = referee.Box(A), {"x_cost": L1(0.8), "y_cost": Conjugate(Squares(B))}
+    with pytest.raises(ValueError, match="mirror-prox does not take"):
+        mg.race(box, ["auto", "mirror-prox"], **costs)
+    with pytest.raises(TypeError, match="loss and penalty"):
+        mg.race(box, loss=loss)
+    assert box.count == 0
+    sweep = partial(mg.sweep, [(box, 1e-3)], ["subspace"], seeds=1, checkpoint=tmp_path / "runs")
+    (row,), paid = sweep(**costs).rows, box.count
+    assert row["lower"] <= value <= row["upper"] <= value + 1e-3
+    assert sweep(**costs).rows == [row] and box.count == paid + 1
+    assert sweep(**costs | {"x_cost": L1(0.9)}).rows[0]["lower"] > value
