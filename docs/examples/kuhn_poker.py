@@ -38,6 +38,7 @@ class Treeplex:
         shared, z = {}, np.ones(len(v))
         for parent, moves in reversed(self.choices):
             slopes = np.unique(np.concatenate([lines[move][1] for move in moves]))
+            slopes = slopes[slopes <= min(lines[move][1][-1] for move in moves)]
             totals = sum(np.interp(slopes, *lines[move][::-1]) for move in moves)
             shared[moves[0]] = totals, slopes
             chances = np.union1d(lines[parent][0], totals[totals < 1])
@@ -50,7 +51,7 @@ class Treeplex:
 
 
 # With each card, the first player checks (1) or bets (2), and if a check meets a bet, folds (3) or
-# calls (4). The second checks (1) or bets (2) after a check, and folds (3) or calls (4) after a bet.
+# calls (4). The second checks (1) or bets (2) after a check, or else folds (3) or calls (4).
 starts = (0, 4, 8)
 first = Treeplex([c for k in starts for c in ((0, [k + 1, k + 2]), (k + 1, [k + 3, k + 4]))])
 second = Treeplex([(0, [k + move, k + move + 1]) for k in starts for move in (1, 3)])

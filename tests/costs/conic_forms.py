@@ -14,7 +14,7 @@ CONE, PSD = clarabel.SecondOrderConeT, clarabel.PSDTriangleConeT
 
 @dataclass
 class Form:
-    """The least linear . t + ridge . t^2 / 2, over t for which each Z z + T t + h is in its cone."""
+    """The least linear . t + ridge . t^2 / 2, over t with each Z z + T t + h in its cone."""
 
     rows: list
     linear: np.ndarray = ()

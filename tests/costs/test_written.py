@@ -135,7 +135,7 @@ def test_other_methods_take_them(method):
 
 @pytest.mark.parametrize("pair", [(fit, l1), (robust_fit, ellipsoid), (far_ellipsoid, simplices)])
 def test_bounds_are_true_at_every_limit(pair):
-    *costs, value = posed(*pair)
+    *costs, _ = posed(*pair)
     endings = {"time_limit": {"time_limit": 1e-9}, "stopped": {"callback": lambda _: True}}
     endings = [*endings.items(), *(("matvec_limit", {"max_matvecs": k}) for k in (2, 3, 5, 8))]
     for status, options in endings:
@@ -266,7 +266,7 @@ def test_a_method_takes_the_papers_costs_and_refuses_what_it_cannot_take(method)
     ours = mg.solve_game(referee.box_for(method, rows), Ball(), Simplex(), 0.1, **options)
     usual = mg.solve(referee.box_for(method, rows), 0.1, **options)
     assert (ours.lower, ours.upper, ours.status) == (usual.lower, usual.upper, usual.status)
-    *costs, value = posed(robust_fit, l1)
+    *costs, _ = posed(robust_fit, l1)
     if method in ("auto", "read-out", "low-rank-prox", "restarted-pdhg"):
         return
     box = referee.box_for(method, A)
