@@ -164,7 +164,9 @@ class Written(Cost):
             outward = z - self._middle[0]
             z = z + outward * (nudge / (norm(outward) or 1.0))
         rise = z - self.prox(z, 1.0)
-        return z - self.prox(z, nudge / max(norm(rise), _NEAR * nudge))
+        with at_extremes():
+            rise = z - self.prox(z, nudge / max(norm(rise), _NEAR * nudge))
+        return rise
 
     def bound(self, z: Vector, error: Error) -> float:
         """The cost at the likeliest corners of twice the error, since not all can be tried."""
