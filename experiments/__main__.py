@@ -15,6 +15,7 @@ BENCHMARKS = ("black_box", "growth", "stored", "soft_margin", "transforms", "ker
 PROBLEMS = ("raw", "blocks", "classifiers", "kernel_svm", "zero_sum")
 SCALE = ("sharded", "memory_cap")
 NAMES = (*THEORY, *BENCHMARKS, *PROBLEMS, *SCALE)
+RACES = ("black_box", "zero_sum")  # each lists its methods as ENTRANTS
 
 
 def main() -> None:
@@ -26,6 +27,9 @@ def main() -> None:
     parser.add_argument("--plugin", metavar="MODULE", help="adds to experiments.entrants")
     parser.add_argument(
         "--methods", nargs="+", default=[], metavar="METHOD", help="for those on the paper"
+    )
+    parser.add_argument(
+        "--only", nargs="+", default=[], metavar="METHOD", help="measure these again, and no others"
     )
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(NAMES):
@@ -46,10 +50,16 @@ def main() -> None:
         parser.error(f"no method {', '.join(sorted(unknown))}; choose from {'; '.join(known)}")
     if methods and not set(scripts) & set(THEORY):
         parser.error(f"--methods applies only to {', '.join(THEORY)}")
+    if arguments.only and not set(scripts) <= set(RACES):
+        parser.error(f"--only applies only to {', '.join(RACES)}")
+    racing = {m for script in scripts.values() for m in getattr(script, "ENTRANTS", ())}
+    if unknown := set(arguments.only) - racing:
+        parser.error(f"no method {', '.join(sorted(unknown))}; choose from {sorted(racing)}")
+    settings = arguments.size, arguments.out, arguments.data, methods, arguments.only
     try:
         for name, script in scripts.items():
             with (
-                Study(name, arguments.size, arguments.out, arguments.data, methods) as study,
+                Study(name, *settings) as study,
                 shared_bar(name in THEORY and sys.stderr.isatty()),
             ):
                 study.save(script.run(study))

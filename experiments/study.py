@@ -28,10 +28,17 @@ _ENVIRONMENT = {name: value for name, value in os.environ.items() if name.starts
 
 class Study(Plan):
     def __init__(
-        self, name: str, size: str, out: Path, data: Path | None, methods: Iterable[str] = ()
+        self,
+        name: str,
+        size: str,
+        out: Path,
+        data: Path | None,
+        methods: Iterable[str] = (),
+        only: Iterable[str] = (),
     ) -> None:
         super().__init__(size, out / size / f"{name}.sweep.jsonl")
         self.name, self.data, self._selected = name, data, list(methods)
+        self._only = set(only)
         self.rows: list[Row] = []
         (out / size).mkdir(parents=True, exist_ok=True)
         self._stem = out / size / name
@@ -81,6 +88,22 @@ class Study(Plan):
         self._bar.update()
         self.rows.append(labels | self._finished[key])
         return self.rows[-1]
+
+    def enter(self, methods: dict[str, Callable[[], Row]], **labels: Any) -> None:
+        """Measure each method on one case.
+
+        Those that --only names are measured afresh. The others then keep their last finished run,
+        from any version of the package, or are left out.
+        """
+        for method, run in methods.items():
+            own = labels | {"method": method}
+            earlier = [key for key in self._finished if json.loads(key)[1] == own]
+            if method in self._only:
+                self._finished = {k: v for k, v in self._finished.items() if k not in earlier}
+            if method in self._only or not self._only:
+                self.measure(run, **own)
+            elif earlier:
+                self.rows.append(own | self._finished[earlier[-1]])
 
     def where(self, **labels: Any) -> list[Row]:
         return [row for row in self.rows if labels.items() <= row.items()]

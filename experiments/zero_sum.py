@@ -10,9 +10,13 @@ from scipy.optimize import linprog
 import matvec_games as mg
 
 from .drawing import bars, panels
+from .leads import headline, read_out
 from .measuring import BlackBox, costs, timed
 from .study import Row, Study
 
+_ON_PRODUCTS = ("auto", "regret-matching", "restarted-pdhg")
+_ON_TABLE = ("auto", "HiGHS", "restarted-pdhg")
+ENTRANTS = (*_ON_PRODUCTS, *_ON_TABLE)
 EPS = 1e-6
 _PATIENCE = 20  # seconds
 
@@ -58,13 +62,12 @@ def _stored(A: np.ndarray, method: str) -> Row:
 def run(study: Study) -> Figure:
     n, budget = study.pick((12, 100), (300, 5000), (1200, 20_000))
     for case, A in _games(n):
-        for method in ("auto", "regret-matching", "restarted-pdhg"):
-            study.measure(
-                partial(_on_products, A, method, budget), case=case, on="black box", method=method
-            )
-        for method in ("auto", "HiGHS", "restarted-pdhg"):
-            study.measure(partial(_stored, A, method), case=case, on="table", method=method)
+        labels = {"case": case, "on": "black box"}
+        study.enter({m: partial(_on_products, A, m, budget) for m in _ON_PRODUCTS}, **labels)
+        study.rows.append(labels | read_out(A.shape))
+        study.enter({m: partial(_stored, A, m) for m in _ON_TABLE}, case=case, on="table")
     figure, axes = panels(2, size=(5, 3.6))
     bars(axes[0], study.where(on="black box"), "case", "matvecs", "products (hollow: not solved)")
     bars(axes[1], study.where(on="table"), "case", "seconds", "seconds on the stored table")
+    print(figure.suptitle(headline(study.where(on="black box"))).get_text())
     return figure
