@@ -12,10 +12,10 @@ from .study import SIZES, Study
 
 THEORY = ("products", "work_depth", "table1", "reuse", "sketches", "resisting", "real_data")
 BENCHMARKS = ("black_box", "growth", "stored", "soft_margin", "transforms", "kernels", "waiting")
-PROBLEMS = ("raw", "blocks", "classifiers", "kernel_svm", "zero_sum")
+PROBLEMS = ("raw", "blocks", "classifiers", "kernel_svm", "zero_sum", "inverse", "inverse_growth")
 SCALE = ("sharded", "memory_cap")
 NAMES = (*THEORY, *BENCHMARKS, *PROBLEMS, *SCALE)
-RACES = ("black_box", "zero_sum")  # each lists its methods as ENTRANTS
+RACES = ("black_box", "zero_sum", "inverse", "inverse_growth")  # each lists its ENTRANTS
 
 
 def main() -> None:
