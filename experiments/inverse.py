@@ -26,7 +26,7 @@ from .study import Row, Study
 _PLAIN = ("restarted-fista", "l-bfgs-b", "restarted-pdhg")
 ENTRANTS = ("auto", "pylops fista", "spgl1", *_PLAIN)
 RTOL = 1e-4
-_PATIENCE = 30  # seconds
+_PATIENCE = 20  # seconds
 
 
 def _default(problem: Problem, budget: int) -> Row:
@@ -99,7 +99,8 @@ def _shown(rows: list[Row], value: str) -> list[Row]:
         rows = [row | {"status": "solved" if row["reached"] else "short"} for row in rows]
     plain = [row | {"method": "best plain solver"} for row in rows if row["method"] in _PLAIN]
     best = sorted(plain, key=lambda row: (row["status"] != "solved", row[value]))[:1]
-    return [row for row in rows if row["method"] not in _PLAIN] + best
+    others = [row for row in rows if row["method"] not in _PLAIN]
+    return others[:1] + best + others[1:]  # reading out stays last, so panels share their colours
 
 
 def run(study: Study) -> Figure:

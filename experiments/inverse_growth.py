@@ -21,46 +21,50 @@ _PIXELS_A_STAR = 400
 _PATIENCE = 40  # seconds
 
 
-def _default(problem: Problem, budget: int, method: mg.methods.Auto, **declared: Any) -> Row:
-    """Tracing costs little beside arithmetic on whole images, so one run gives time and memory."""
+def _default(problem: Problem, budget: int, method: Any = "auto", **declared: Any) -> Row:
     A, loss, penalty = problem
     solve = partial(mg.minimize, loss=loss, penalty=penalty, rtol=RTOL, method=method)
-    solve(mg.as_oracle(A, **declared), max_matvecs=12)  # compiles
-    oracle, found = mg.as_oracle(box := BlackBox(A), **declared), []
-    peak = peak_megabytes(
-        lambda: found.append(solve(oracle, max_matvecs=budget, time_limit=_PATIENCE))
-    )
-    (result,) = found
+    solve(mg.as_oracle(BlackBox(A), **declared), max_matvecs=12)  # compiles
+    oracle = mg.as_oracle(box := BlackBox(A), **declared)
+    result = solve(oracle, max_matvecs=budget, time_limit=_PATIENCE)
     row = {"status": result.status.value, "matvecs": box.count, "seconds": result.seconds}
-    row |= {"seconds in products": box.seconds, "ran": result.method}
-    return row | {"peak MB": peak, "allowed MB": method.memory / 1e6}
+    bounds = {"lower": result.lower, "upper": result.upper}
+    return row | bounds | {"seconds in products": box.seconds, "ran": result.method}
+
+
+def _within(problem: Problem, budget: int, memory: int) -> Row:
+    """Tracing memory slows small images only, and those are cheap to time again without it."""
+    solve, row = partial(_default, problem, budget, mg.methods.Auto(memory=memory)), {}
+    _default(problem, 12)  # compiles, which tracing would count
+    peak = peak_megabytes(lambda: row.update(solve()))
+    row = solve() if row["seconds"] < _PATIENCE / 4 else row
+    return row | {"peak MB": peak, "allowed MB": memory / 1e6}
 
 
 def _fista(problem: Problem, budget: int) -> Row:
-    """It is given the spectral norm and its proof for nothing, and is traced like the others."""
-    size, row = spectral_norm(problem.A), {}
-    rival = partial(restarted_fista, loss=problem.loss, penalty=problem.penalty, spectral_norm=size)
-    peak = peak_megabytes(lambda: row.update(Referee(problem, RTOL, budget).watch(rival)))
-    return row | {"peak MB": peak}
+    """It is given the spectral norm and its proof for nothing."""
+    size = spectral_norm(problem.A)
+    return Referee(problem, RTOL, budget).watch(lambda A: restarted_fista(A, *problem[1:], size))
 
 
 def run(study: Study) -> Figure:
-    large, budget, memory = study.pick((38, 30, 10**5), (160, 1000, 10**7), (512, 2000, 10**8))
+    large, budget, memory = study.pick((38, 30, 10**5), (160, 2000, 10**7), (512, 2000, 10**8))
     for side in (round(large / 10**0.5), large):
         problem, pixels = stars(side, side**2 // _PIXELS_A_STAR), side**2
-        ours, usual = partial(_default, problem, budget), mg.methods.Auto()
+        cost = 3 * pixels * np.log2(pixels)  # a convolution's three FFTs
         runs = (
-            partial(ours, usual),
-            partial(ours, mg.methods.Auto(memory=memory)),
-            partial(ours, usual, cost=3 * pixels * np.log2(pixels)),  # a convolution's three FFTs
+            partial(_within, problem, budget, mg.methods.Auto().memory),
+            partial(_within, problem, budget, memory),
+            partial(_default, problem, budget, cost=cost),
             partial(_fista, problem, budget),
         )
         study.enter(dict(zip(ENTRANTS, runs, strict=True)), case=f"{side} x {side}", pixels=pixels)
     units = {"matvecs": "products (hollow: not solved)", "seconds": "seconds", "peak MB": "peak MB"}
     figure, axes = panels(3, size=(4.6, 3.2))
     for ax, (value, unit) in zip(axes, units.items(), strict=True):
-        bars(ax, study.rows, "case", value, unit)
+        measured = [row for row in study.rows if value in row]
+        bars(ax, measured, "case", value, unit)
         for method in ENTRANTS:
-            if len(rows := study.where(method=method)) == 2:
+            if len(rows := [row for row in measured if row["method"] == method]) == 2:
                 rows[1][f"growth of {value}"] = rows[1][value] / rows[0][value]
     return figure
