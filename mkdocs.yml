@@ -49,6 +49,7 @@ nav:
       - classification.md
       - kernels.md
       - zero-sum.md
+      - inverse-problems.md
       - command-line.md
       - faults.md
       - scale.md

@@ -58,3 +58,10 @@ def test_a_folder_of_the_users_files(tmp_path):
     (tmp_path / "data" / "=mine.csv").write_text("3,4,a\n3,-4,a\n-1,0,b\n")
     ours = rows(run("stored", "--data=data", folder=tmp_path) / "stored.csv")[0]
     assert (ours["case"], round(float(ours["margin"]), 6)) == ("'=mine.csv", 0.6)
+
+
+def test_only_measures_one_method_again_and_keeps_its_rivals(tmp_path):
+    before = rows(run("zero_sum", folder=tmp_path) / "zero_sum.csv")
+    after = rows(run("zero_sum", "--only", "auto", folder=tmp_path) / "zero_sum.csv")
+    for old, new in zip(before, after, strict=True):
+        assert (old == new) == (old["method"] != "auto")  # its seconds differ
