@@ -35,7 +35,7 @@ def _default(problem: Problem, budget: int) -> Row:
     solve(BlackBox(A), max_matvecs=30)  # compiles
     result = solve(box := BlackBox(A), max_matvecs=budget)
     trail = [(now.matvecs, now.seconds, now.upper) for now in result.history]
-    row = {"status": result.status.value, "matvecs": box.count, "seconds": result.seconds}
+    row: Row = {"status": result.status.value, "matvecs": box.count, "seconds": result.seconds}
     row |= {"lower": result.lower, "upper": result.upper, "trail": trail}
     return row | {"ran": result.method, "seconds in products": box.seconds}
 

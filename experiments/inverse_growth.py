@@ -65,6 +65,8 @@ def run(study: Study) -> Figure:
         measured = [row for row in study.rows if value in row]
         bars(ax, measured, "case", value, unit)
         for method in ENTRANTS:
-            if len(rows := [row for row in measured if row["method"] == method]) == 2:
+            rows = [row for row in measured if row["method"] == method]
+            # A run that was cut short has shown its memory, but not its time.
+            if len(rows) == 2 and (value == "peak MB" or rows[1]["status"] == "solved"):
                 rows[1][f"growth of {value}"] = rows[1][value] / rows[0][value]
     return figure

@@ -30,7 +30,7 @@ def assert_encloses(result, least):
 
 
 def least_lengths(A, b, groups, *, sigma=None, weight=1.0):
-    """By Clarabel: the least weight sum |G x| over `groups`, plus |A x - b|^2 / 2 or within sigma."""
+    """The least weight * sum of |G x|, plus |A x - b|^2 / 2 or with |A x - b| <= sigma."""
     d, k = A.shape[1], len(groups)
     wide, unit = np.pad(A, ((0, 0), (0, k))), np.eye(d + k)
     G = [-np.vstack([unit[d + i], np.pad(g, ((0, 0), (0, k)))]) for i, g in enumerate(groups)]
