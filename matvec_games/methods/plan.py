@@ -37,13 +37,21 @@ _DOUBT = 2.0  # the trend must promise this many readings
 def plan(game: Game, memory: int) -> Iterator[Candidate]:
     traits = game.oracle.traits
     if traits.has_rows:
-        return on_stored_rows(game, memory)
+        return _until_obstacle(game, on_stored_rows(game, memory))
     if traits.has_entries and (game.problem.is_on_unit_ball or _has_sample_weights(game)):
         return on_kernel(game, on_stored_rows)
     steps = _on_products(game, memory)
     if can_guard(game):
         steps = guarded(game, steps, USUAL_ALLOWANCE)
-    return _until_reading_pays(game, steps) if fits(game, memory) else steps
+    steps = _until_reading_pays(game, steps) if fits(game, memory) else steps
+    return _until_obstacle(game, steps)
+
+
+def _until_obstacle(game: Game, steps: Iterator[Candidate]) -> Iterator[Candidate]:
+    for candidate in steps:
+        yield candidate
+        if game.state.report.obstacle:
+            return
 
 
 def _has_sample_weights(game: Game) -> bool:
@@ -94,8 +102,9 @@ class _ReadNow(Exception):
 def _until_reading_pays(game: Game, steps: Iterator[Candidate]) -> Iterator[Candidate]:
     """Run a method, but read A out instead as soon as that is the cheaper way to the end."""
     oracle, reader, width = game.oracle, Reader(game), game.oracle.traits.block
-    first, pace, side = oracle.used, Pace(), reader.side
+    first, pace, side = oracle.used, Pace(), reader.unknown
     most = _MOST * side + _SPARE + first - 1
+    is_known = side < reader.side and side <= min(_SPARE, oracle.remaining)  # from earlier runs
 
     def admit(products: int) -> None:
         room = most - oracle.used - products
@@ -103,7 +112,7 @@ def _until_reading_pays(game: Game, steps: Iterator[Candidate]) -> Iterator[Cand
             raise _ReadNow
 
     with suppress(_ReadNow), oracle.listening(reader.take_down), oracle.asking_first(admit):
-        for candidate in steps:
+        for candidate in () if is_known else steps:
             yield candidate
             pace.record(game.upper - game.lower, (oracle.used - first) / width)
             foreseen = min(_calls_left(game, pace, side / width) * width, oracle.remaining)
