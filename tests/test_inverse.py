@@ -100,7 +100,7 @@ def test_several_weights_share_their_products():
         assert_encloses(result, least_lasso(b, weight))
         together += result.counts.matvecs
         apart += mg.minimize(BLUR, Squares(b), L1(weight)).counts.matvecs
-    assert together < apart
+    assert together < 0.8 * apart
 
 
 def tall_system():
