@@ -50,6 +50,7 @@ nav:
       - kernels.md
       - zero-sum.md
       - own-game.md
+      - inverse-problems.md
       - command-line.md
       - faults.md
       - scale.md
