@@ -93,10 +93,13 @@ class ProductError:
 
     def product(self, adjoint: bool, query: Vector) -> Vector:
         """The precise product, which reads every row."""
-        oracle = self._oracle
-        view = oracle.rows()
+        oracle, traits = self._oracle, self._oracle.traits
         oracle.report_reads(rows=oracle.shape[0])
-        oracle.ledger.product(view.matrix.size, query.size)
+        if traits.precise and (signs := traits.gram_signs) is not None:
+            oracle.ledger.product(int(traits.cost or 0), query.size)
+            times = traits.precise.times
+            return times(signs * query) if adjoint else signs * times(query)
+        oracle.ledger.product((view := oracle.rows()).matrix.size, query.size)
         return precise_product(view, adjoint, query)
 
     def of(
@@ -105,13 +108,18 @@ class ProductError:
         """Errors of which each holds, for the product of any point within `slip` of the query."""
         sizes, traits = np.abs(query), self._oracle.traits
         rows = np.maximum(self._rows, self._typical_row) if self._typical_row else self._rows
-        relative = share(query.size) ** 2 if is_precise else self._share(query)
+        least = traits.precise.error if traits.precise else share(query.size) ** 2
+        relative = least if is_precise else self._share(query)
         if (audit := self._oracle.audit) and not (self._is_known or is_precise):
             if typical := dot(sizes, rows) if adjoint else 0.0:
                 relative = max(relative, _SAFETY * audit.rounding * norm(query) / typical)
         # The share of each entry of the query that is in doubt. Gram lengths use the query twice.
         doubt = relative * sizes + slip * (1 if not traits.is_gram else 3)
-        if traits.is_gram:
+        if traits.is_gram and is_precise and adjoint:  # only the length is used, and slips little
+            each, moved = rows * dot(rows, relative * sizes), slip + 0 * sizes
+            in_square = 2 * dot(moved, np.abs(answer) + each) + dot(moved, rows) ** 2
+            errors = [Error(each + 2 * in_square / sizes.sum())]
+        elif traits.is_gram:
             errors = [Error(rows * (dot(rows, doubt) if self._is_known else norm(doubt)))]
         else:
             errors = [Error(0.0, dot(rows, doubt)) if adjoint else Error(rows * norm(doubt))]

@@ -2,37 +2,57 @@
 
 import numpy as np
 
-from .._types import Array, Vector
+from .._compiled import dot, norm
+from .._types import Array, Matrix, Vector
 from ..oracles import as_oracle
+from ..oracles.kernels.sparse_tile import canonical
 from ..rounding import UNIT
 from .columns import units_of_rows
 from .game import Game
 
-_HIDDEN = 1e-3  # of the longest column: squaring leaves a shorter one too few digits
-_RESOLVED = 1e-2  # of the samples' spread: a margin below this is what counts as none
+_HIDDEN = 1e-3  # of the largest length: squaring leaves a smaller one too few digits
+_RESOLVED = 1e-2  # of the samples' spread: however coarse the products, a larger margin counts
 
 
 def doubtful_in_kernel(game: Game, y: Vector, floor: float) -> Array | None:
     """None if y proves the value 0. Otherwise the columns to blame, as far as they are known."""
-    traits, q = game.oracle.traits, game.problem.space.adjoint_as_x(y, y)
-    samples = game.oracle.entries().samples if traits.has_entries else None
-    if samples is None:
-        return None if floor <= _RESOLVED * _spread(game) else np.zeros(0, int)
-    oracle = as_oracle(samples)
-    units = units_of_rows(oracle.row_view(), np.ones(q.size))
-    sizes = units.spread if game.oracle.entries().ignores_offsets else units.size
-    moments = oracle.rmatvec(q) - units.offset * q.sum() * (game.y_cost.balance is not None)
-    columns = units.unbalanced(moments, 4 * UNIT)
-    columns = columns[units.spread[columns] < _HIDDEN * sizes.max()]
-    return columns if columns.size else None
+    oracle, ones = game.oracle, np.ones(y.size)
+    signs = game.problem.space.adjoint_as_x(ones, ones)
+    entries = oracle.entries() if oracle.traits.has_entries else None
+    if entries is None or callable(entries.kernel.kind):
+        return None if _is_resolved(game, y, signs, floor) else np.zeros(0, int)
+    kernel, samples = entries.kernel, as_oracle(entries.samples)
+    if not (kernel.gamma and (kernel.degree or kernel.kind == "rbf")):
+        return None  # every sample has the same features
+    if _has_twins(entries.samples, signs):
+        return None
+    units = units_of_rows(samples.row_view(), ones)
+    longest = (units.spread if kernel.kind == "rbf" else units.size).max()
+    is_resolved = _is_resolved(game, y, signs, floor)
+    hidden = np.flatnonzero(units.spread > 0)
+    hidden = hidden[units.spread[hidden] < _HIDDEN * longest] if is_resolved else hidden
+    if kernel.kind == "poly" and kernel.degree == 1:  # the columns are the features, so ask them
+        moments = samples.rmatvec(q := signs * y)
+        if game.y_cost.balance is not None:
+            moments -= units.offset * q.sum()
+        hidden = np.intersect1d(hidden, units.unbalanced(moments, 4 * UNIT))
+    return hidden if hidden.size else None
 
 
-def _spread(game: Game) -> float:
-    """About the samples' distance from their mean; without an intercept, from 0."""
-    if (signs := game.y_cost.balance) is None:
-        return game.scale or np.inf
+def _has_twins(samples: Matrix, signs: Vector) -> bool:
+    """Whether some sample has both labels, so that no kernel separates them."""
+    rows = canonical(samples)
+    rows.eliminate_zeros()
+    parts = (np.split(part, rows.indptr[1:-1]) for part in (rows.indices, rows.data))
+    keys = [places.tobytes() + values.tobytes() for places, values in zip(*parts, strict=True)]
+    return len(set(zip(keys, signs, strict=True))) > len(set(keys))
+
+
+def _is_resolved(game: Game, y: Vector, signs: Vector, floor: float) -> bool:
+    """Whether the samples' distance from their mean shows beside their distance from 0."""
     probe = np.random.default_rng(signs.size).standard_normal(signs.size)
-    probe -= signs * (signs @ probe) / signs.size
+    probe = signs * (probe - probe.mean())
     with game.oracle.ledger.stage("checks"), game.oracle.proving():
         length = game.problem.space.adjoint_length(probe, game.oracle.rmatvec(probe))
-    return length / float(np.linalg.norm(probe))
+    spread = length / (norm(probe) or 1.0)
+    return floor <= _RESOLVED * spread and _HIDDEN * dot(y, game.sizes.rows) <= spread

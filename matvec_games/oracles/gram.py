@@ -2,6 +2,7 @@
 
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from .._types import Array, Vector
 from ..rounding import share
 from .adapt import as_oracle
 from .base import Oracle
+from .precise import precise_product
+from .traits import Precise
 
 
 def lengths_from_diagonal(squares: Vector) -> Vector:
@@ -38,13 +41,13 @@ class GramOracle(Oracle):
         inner, (n, columns) = self._inner.traits, self._inner.shape
         if n != columns:
             raise ValueError(f"K must be square and symmetric, not of shape {inner.shape}")
-        norms, error = None, None
+        norms, error, precise = None, None, None
         if inner.is_trusted and inner.has_rows:
             view = self._inner.row_view()
             norms = lengths_from_diagonal(
                 np.asarray(view.matrix.diagonal(), float) * view.row_signs
             )
-            error = share(n)
+            error, precise = share(n), Precise(partial(precise_product, view, False), share(n) ** 2)
         self.traits = replace(
             inner,
             row_norms=norms,
@@ -54,6 +57,7 @@ class GramOracle(Oracle):
             has_columns=False,
             gram_signs=np.ones(n),
             entry_error=error,
+            precise=precise,
         )
 
     def matvec(self, x: Vector) -> Vector:

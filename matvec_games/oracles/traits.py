@@ -1,11 +1,19 @@
 """What an oracle says about itself."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from .._types import Vector
 
 Noise = float | Literal["auto"]
+
+
+class Precise(NamedTuple):
+    """A slower product with a Gram matrix, and its own `entry_error`."""
+
+    times: Callable[[Vector], Vector]
+    error: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +35,7 @@ class Traits:
         has_entries: Whether this is a kernel matrix whose entries can be read.
         entry_error: For a kernel matrix: how far a computed product may be from the true one, in
             entry i and as a share of sum_j sqrt(K_ii K_jj) |q_j|.
+        precise: For a Gram matrix whose entries are known: its product in more digits.
         gram_signs: Set if only K = X X^T is known, for A = diag(gram_signs) X. A vector x is then
             held as coefficients q, with x = X^T q, and so is A^T y.
     """
@@ -45,6 +54,7 @@ class Traits:
     has_entries: bool = False
     gram_signs: Vector | None = None
     entry_error: float | None = None
+    precise: Precise | None = None
 
     @property
     def is_gram(self) -> bool:

@@ -95,11 +95,14 @@ class Verdict:
         error, traits = self._state.error, self._problem.oracle.traits
         upper, lower = self._certificate.nominal
         share = self._goal.rounding / (max(self._goal.allowed(lower), upper - lower) or 1e-300)
-        if error.columns is not None or traits.is_gram or traits.noise:
+        if error.is_precise or error.columns is not None or traits.noise:
             return False
         enough = _WORTH_A_PASS if traits.has_rows else _WORTH_PRODUCTS
         if share <= enough and not self._margin_is_hidden():
             return False
+        if traits.is_gram:
+            error.is_precise = traits.precise is not None
+            return error.is_precise
         error.is_precise, error.columns = traits.has_rows, self._state.sizes.units(self._precision())
         return True
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,15 +11,18 @@ import scipy.sparse as sp
 
 from ..._compiled import for_each, threads_for
 from ..._types import Array, Matrix, Vector
+from ...rounding import share
 from ..conversion import as_numpy
 from ..stored import LARGEST
 from .exponential import gaussian_in_place
-from .sparse_tile import inner_products
+from .precise import add_times, powers
+from .sparse_tile import canonical, inner_products, squared_distances
 
 TILE_ROWS, TILE_COLUMNS = 384, 768  # a tile stays in cache from its product to its exponential
 _PIECE = 1 << 22  # entries of the samples that are prepared at a time
 _DENSE_SHARE = 0.05  # of entries, from which BLAS beats sparse products
-_FAR = 1e5  # exponents beyond this lose too many digits in |x|^2 - 2 x.z + |z|^2
+_FAR = 1e4  # exponents beyond this lose too many digits in |x|^2 - 2 x.z + |z|^2
+_IN_EXPONENTIAL = 24  # roundings, which also cover its series' remainder and the points' own
 
 
 class Prepared(NamedTuple):
@@ -27,11 +31,12 @@ class Prepared(NamedTuple):
     points: Matrix
     halves: Array
     """Half of each point's squared length."""
-    is_far: bool = False
-    """Whether dense points lie so far out that their distances must be taken directly."""
+    given: Matrix | None = None
+    """The samples as they were, if some lie so far out that distances must be taken directly."""
 
     def take(self, rows: Array | slice) -> "Prepared":
-        return Prepared(self.points[rows], self.halves[rows], self.is_far)
+        given = None if self.given is None else self.given[rows]
+        return Prepared(self.points[rows], self.halves[rows], given)
 
 
 @dataclass(frozen=True)
@@ -58,49 +63,68 @@ class Kernel:
         with np.errstate(over="ignore", invalid="ignore"):
             if origin is None:
                 points = (sp.csr_array(X, dtype=np.float64) * factor).astype(dtype, copy=False)
-                return Prepared(points, (points.multiply(points).sum(axis=1) / 2).astype(dtype))
-            points = np.empty(X.shape, dtype)
-            for start in range(0, len(points), step := max(1, _PIECE // 32 // X.shape[1])):
-                part = X[start : start + step]
-                part = part.toarray() if sp.issparse(part) else part
-                np.multiply(part - origin, factor, out=points[start : start + step])
-            halves = np.einsum("ij,ij->i", points, points) / 2
-            return Prepared(points, halves, bool(halves.max(initial=0) > _FAR))
+                halves = (points.multiply(points).sum(axis=1) / 2).astype(dtype)
+            else:
+                points = np.empty(X.shape, dtype)
+                for start in range(0, len(points), step := max(1, _PIECE // 32 // X.shape[1])):
+                    part = X[start : start + step]
+                    part = part.toarray() if sp.issparse(part) else part
+                    np.multiply(part - origin, factor, out=points[start : start + step])
+                halves = np.einsum("ij,ij->i", points, points) / 2
+        is_far = self.kind == "rbf" and halves.max(initial=0) > _FAR
+        return Prepared(points, halves, X if is_far else None)
 
     def tile(self, left: Prepared, right: Prepared) -> Array:
         if callable(self.kind):
             return _from_function(self.kind, left, right)
-        if self.kind == "rbf" and left.is_far and right.is_far:
-            from scipy.spatial.distance import cdist
-
-            return np.exp(cdist(left.points, right.points, "sqeuclidean") / -2)
         with np.errstate(over="ignore", invalid="ignore"):
             if sp.issparse(left.points):
                 tile = inner_products(left.points, right.points)
             else:
                 tile = left.points @ right.points.T
-            if self.kind == "rbf":
-                gaussian_in_place(tile, left.halves, right.halves)
-                return np.asarray(tile)
-            tile += self.coef0
-            return _power(tile, self.degree)
+            if self.kind == "poly":
+                tile += self.coef0
+                return _power(tile, self.degree)
+        gaussian_in_place(tile, left.halves, right.halves)
+        if left.given is not None and right.given is not None:
+            rows, columns = (np.flatnonzero(side.halves > _FAR) for side in (left, right))
+            tile[np.ix_(rows, columns)] = self._direct(left.given[rows], right.given[columns])
+        return np.asarray(tile)
 
-    def diagonal(self, X: Matrix, origin: Vector | None) -> Vector:
-        """It also reveals samples that are no numbers, and values that overflow."""
+    def _direct(self, left: Matrix, right: Matrix) -> Array:
+        with np.errstate(over="ignore", under="ignore"):
+            return np.exp(-self.gamma * squared_distances(left, right))
+
+    def survey(self, X: Matrix, origin: Vector | None) -> tuple[Vector, Vector]:
+        """The diagonal and the halves. It reveals samples that are no numbers, and overflow."""
         parts, step = [], 64 if callable(self.kind) else rows_in_piece(X)
         for start in range(0, X.shape[0], step):
             piece = self.prepared(X[start : start + step], origin)
             if callable(self.kind):
-                parts.append(self.tile(piece, piece).diagonal())
+                own = self.tile(piece, piece).diagonal()
             elif self.kind == "rbf":
-                parts.append(np.where(piece.halves < LARGEST**2, 1.0, np.inf))
+                own = np.where(piece.halves < LARGEST**2, 1.0, np.inf)
             else:
                 with np.errstate(over="ignore", invalid="ignore"):
-                    parts.append(_power(2 * piece.halves + self.coef0, self.degree))
-        diagonal = np.concatenate(parts)
+                    own = _power(2 * piece.halves + self.coef0, self.degree)
+            parts.append((own, piece.halves))
+        diagonal, halves = np.hstack(parts)
         if not np.abs(diagonal).max() < LARGEST**2:
             raise ValueError(OVERFLOW)
-        return diagonal
+        return diagonal, halves
+
+    def errors(self, X: Matrix, origin: Vector | None, halves: Vector) -> tuple[float, float]:
+        """The most that an entry errs by in `tile`, and in `precise_times`, over the rows' norms."""
+        if callable(self.kind):  # it defines its own entries
+            return 0.0, 0.0
+        terms = X.shape[1] if origin is not None else int(np.diff(X.indptr).max())
+        if self.kind == "poly":
+            error = share(self.degree * (terms + 10))  # for the scaling, the constant and the power
+            return error, (2 * error) ** 2
+        # An exponent's three terms add up to 4 halves. Beyond 2 _FAR, an entry is direct or is 0.
+        cancelled = share(terms) * 4 * min(float(halves.max()), 2 * _FAR)
+        direct = share(terms)  # the exponent t errs by twice this share, but t exp(-t) < 1 / 2
+        return math.expm1(cancelled) + direct + share(_IN_EXPONENTIAL), direct
 
     def threads(self, entries: int) -> int:
         """A user's function need not be safe on several threads."""
@@ -113,6 +137,22 @@ class Kernel:
             right = self.prepared(Z[start : start + step], origin)
             self._add_times(X, right, Q[start : start + step], origin, out)
         return out
+
+    def precise_times(self, X: Matrix, q: Vector) -> Vector:
+        """k(X, X) @ q, with no digit lost in the sums and few in the entries."""
+        sums, used = np.zeros((q.size, 2)), np.flatnonzero(q)
+        for start, first in product(range(0, used.size, TILE_COLUMNS), range(0, q.size, TILE_ROWS)):
+            rows, columns = slice(first, first + TILE_ROWS), used[start : start + TILE_COLUMNS]
+            sides = X[rows], X[columns]
+            if self.kind == "poly":
+                left, right = map(canonical, sides)
+                tiles = powers(left, right, self.gamma, self.coef0, self.degree)
+            elif self.kind == "rbf":
+                tiles = self._direct(*sides)[None]
+            else:
+                tiles = np.array([self.tile(*(self.prepared(side, None) for side in sides))])
+            add_times(tiles, q[columns], sums[rows])
+        return np.asarray(sums.sum(axis=1))
 
     def _add_times(
         self, X: Matrix, right: Prepared, Q: Matrix, origin: Vector | None, out: Array

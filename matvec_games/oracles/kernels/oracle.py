@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,7 +12,7 @@ from ..._types import Array, Matrix, Vector
 from ...rounding import share
 from ..base import Oracle, flat_vector
 from ..gram import lengths_from_diagonal
-from ..traits import Traits
+from ..traits import Precise, Traits
 from .functions import TILE_COLUMNS, TILE_ROWS, Kernel, Prepared
 
 _EXPONENTIAL_COST = 20  # multiply-adds
@@ -27,15 +27,19 @@ class KernelOracle(Oracle):
 
     Attributes:
         memory: The bytes that a method may fill with entries.
+        error: The most that an entry errs by, over the norms of its row and its column.
         are_dear: Whether computing an entry takes far longer than using it.
     """
 
     def __init__(self, kernel: Kernel, X: Matrix, memory: int) -> None:
-        self._kernel, self._X, self.memory = kernel, X, memory
+        self.kernel, self.samples, self.memory = kernel, X, memory
         self._origin = kernel.origin(X)
         self._whole: Array | None = None
-        self.diagonal = kernel.diagonal(X, self._origin)
+        self.diagonal, halves = kernel.survey(X, self._origin)
         norms, n = lengths_from_diagonal(self.diagonal), X.shape[0]
+        if kernel.kind == "poly" and kernel.coef0 < 0:  # errors follow the terms, which cancel
+            norms = (2 * halves - kernel.coef0) ** (kernel.degree / 2)
+        self.error, least_error = kernel.errors(X, self._origin, halves)
         self.entry_cost = X.size // n + _EXPONENTIAL_COST
         self.are_dear = self._origin is None or X.shape[1] >= _MANY_FEATURES
         self.traits = Traits(
@@ -47,18 +51,19 @@ class KernelOracle(Oracle):
             has_blocks=True,
             has_entries=True,
             gram_signs=np.ones(n),
-            entry_error=share(n),
+            # Products are summed within a tile, then over tiles, then over pieces.
+            entry_error=self.error + share(min(n, TILE_COLUMNS) + 2 * n / TILE_COLUMNS),
+            precise=Precise(partial(kernel.precise_times, X), least_error + share(2 * n) ** 2),
         )
-        self.samples = None if callable(kernel.kind) else X
-        self.ignores_offsets = kernel.kind == "rbf"
 
     def matmat(self, X: Array) -> Array:
         if self._whole is not None:
             with np.errstate(over="ignore", invalid="ignore"):
-                return np.asarray(self._whole @ X)
+                cuts = (slice(j, j + TILE_COLUMNS) for j in range(0, len(X), TILE_COLUMNS))
+                return np.asarray(sum(self._whole[:, cut] @ X[cut] for cut in cuts))
         used = np.flatnonzero(X.reshape(len(X), -1).any(axis=1))
-        samples = self._X if used.size == len(X) else self._X[used]
-        return self._kernel.times(self._X, samples, X[used], self._origin)
+        samples = self.samples if used.size == len(X) else self.samples[used]
+        return self.kernel.times(self.samples, samples, X[used], self._origin)
 
     def rmatmat(self, Y: Array) -> Array:
         return self.matmat(Y)
@@ -75,8 +80,8 @@ class KernelOracle(Oracle):
     @contextmanager
     def held_whole(self) -> Iterator[Array]:
         """All of K in float64. Meanwhile, products use it and compute no entry again."""
-        samples = self._kernel.prepared(self._X, self._origin)
-        self._whole = np.require(self._kernel.tile(samples, samples), requirements=["C", "W"])
+        samples = self.kernel.prepared(self.samples, self._origin)
+        self._whole = np.require(self.kernel.tile(samples, samples), requirements=["C", "W"])
         try:
             yield self._whole
         finally:
@@ -84,7 +89,7 @@ class KernelOracle(Oracle):
 
     @cached_property
     def _in_float32(self) -> Prepared:
-        return self._kernel.prepared(self._X, self._origin, np.float32)
+        return self.kernel.prepared(self.samples, self._origin, np.float32)
 
     def tiles(self, heaviest: float) -> "Tiles":
         """In float32 if that is accurate enough for coefficients of up to this size."""
@@ -92,10 +97,10 @@ class KernelOracle(Oracle):
         is_mild = heaviest * largest <= _FLOAT32_STIFFNESS
         if is_mild and 1 / _FLOAT32_RANGE < largest < _FLOAT32_RANGE:
             samples = self._in_float32
-            if self._kernel.kind != "rbf" or samples.halves.max() <= _FLOAT32_EXPONENT:
-                return Tiles(self._kernel, samples)
+            if self.kernel.kind != "rbf" or samples.halves.max() <= _FLOAT32_EXPONENT:
+                return Tiles(self.kernel, samples)
         vars(self).pop("_in_float32", None)
-        return Tiles(self._kernel, self._kernel.prepared(self._X, self._origin))
+        return Tiles(self.kernel, self.kernel.prepared(self.samples, self._origin))
 
 
 class Tiles:

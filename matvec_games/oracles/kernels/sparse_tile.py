@@ -1,12 +1,13 @@
-"""Inner products between sparse samples, most of which are not zero."""
+"""Inner products and distances between sparse samples."""
 
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from ..._compiled import kernel
-from ..._types import Array
-from ..views import Lines, csr_lines
+from ..._types import Array, Matrix
+from ..views import Lines, csr_lines, line
 
 
 @kernel
@@ -27,4 +28,37 @@ def inner_products(left: Any, right: Any) -> Array:
         raise ValueError(f"samples of {left.shape[1]} and {right.shape[1]} features do not match")
     out = np.zeros((left.shape[0], right.shape[0]), np.result_type(left.dtype, right.dtype))
     _add_products(csr_lines(left), csr_lines(right.T.tocsr()), out)
+    return out
+
+
+@kernel
+def _fill_distances(left: Lines, right: Lines, out: Array) -> None:
+    for i in range(len(out)):
+        own, x = line(left, i)
+        for j in range(out.shape[1]):
+            other, z = line(right, j)
+            a, b, total = 0, 0, 0.0
+            while a < x.size or b < z.size:
+                has_x = a < x.size and (b == z.size or own[a] <= other[b])
+                has_z = b < z.size and (a == x.size or other[b] <= own[a])
+                total += ((x[a] if has_x else 0.0) - (z[b] if has_z else 0.0)) ** 2
+                a, b = a + has_x, b + has_z
+            out[i, j] = total
+
+
+def canonical(X: Matrix) -> Any:
+    """A CSR copy in float64, with each row's features in order and once."""
+    X = sp.csr_array(X, dtype=np.float64, copy=True)
+    X.sum_duplicates()
+    return X
+
+
+def squared_distances(left: Matrix, right: Matrix) -> Array:
+    """From the differences themselves, so that no digit cancels."""
+    if not (sp.issparse(left) or sp.issparse(right)):
+        from scipy.spatial.distance import cdist
+
+        return np.asarray(cdist(np.asarray(left, float), np.asarray(right, float), "sqeuclidean"))
+    out = np.empty((left.shape[0], right.shape[0]))
+    _fill_distances(csr_lines(canonical(left)), csr_lines(canonical(right)), out)
     return out
