@@ -37,8 +37,14 @@ def share(terms: float) -> float:
 
 
 def sum_above(terms: Array | list[float]) -> float:
-    """A number that the sum does not exceed, even if each term came from a short formula."""
-    terms = np.asarray(terms, np.float64)
+    """A number that the sum does not exceed, even if each term came from a short formula.
+
+    For a matrix, there is one for each column.
+    """
+    if (terms := np.asarray(terms, np.float64)).ndim > 1:
+        sizes, sums = np.abs(terms).sum(axis=0), exact_sums(np.ascontiguousarray(terms.T))
+        sums = sums + (share(0) + share(len(terms)) ** 2) * sizes
+        return np.where(sizes < math.inf, sums, math.inf)  # type: ignore[return-value]
     if not math.isfinite(size := float(np.abs(terms).sum())):
         return math.inf
     return exact_sum(terms) + (share(0) + share(terms.size) ** 2) * size
@@ -81,6 +87,14 @@ def exact_sum(terms: Vector) -> float:
         taken = total - high
         high, low = total, low + ((high - (total - taken)) + (term - taken))
     return high + low
+
+
+@exact_kernel
+def exact_sums(rows: Array) -> Vector:
+    sums = np.empty(len(rows))
+    for i in range(sums.size):
+        sums[i] = exact_sum(rows[i])
+    return sums
 
 
 def fits_float32(vector: Vector) -> bool:

@@ -119,6 +119,9 @@ class ProductError:
             each, moved = rows * dot(rows, relative * sizes), slip + 0 * sizes
             in_square = 2 * dot(moved, np.abs(answer) + each) + dot(moved, rows) ** 2
             errors = [Error(each + 2 * in_square / sizes.sum())]
+        elif (members := traits.diagonal_blocks) is not None:
+            sums = (rows * doubt).reshape(members.shape).sum(axis=1)
+            errors = [Error(rows * sums.repeat(members.shape[1]))]
         elif traits.is_gram:
             errors = [Error(rows * (dot(rows, doubt) if self._is_known else norm(doubt)))]
         else:

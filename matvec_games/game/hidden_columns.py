@@ -5,6 +5,7 @@ import numpy as np
 from .._compiled import dot, norm
 from .._types import Array, Matrix, Vector
 from ..oracles import as_oracle
+from ..oracles.base import Oracle
 from ..oracles.kernels.sparse_tile import canonical
 from ..rounding import UNIT
 from .columns import units_of_rows
@@ -37,6 +38,13 @@ def doubtful_in_kernel(game: Game, y: Vector, floor: float) -> Array | None:
             moments -= units.offset * q.sum()
         hidden = np.intersect1d(hidden, units.unbalanced(moments, 4 * UNIT))
     return hidden if hidden.size else None
+
+
+def always_separates(oracle: Oracle, signs: Vector) -> bool:
+    """An rbf kernel separates any distinct samples, if only by a margin that no float can show."""
+    entries = oracle.entries() if oracle.traits.has_entries else None
+    is_rbf = entries is not None and entries.kernel.kind == "rbf" and entries.kernel.gamma > 0
+    return is_rbf and not _has_twins(oracle.entries().samples, signs)
 
 
 def _has_twins(samples: Matrix, signs: Vector) -> bool:

@@ -13,9 +13,11 @@ import numpy as np
 from .._compiled import norm
 from .._types import Array, Vector
 from ..costs.base import Cost
+from ..costs.sample_weights import SampleWeights
 from ..costs.stack import Stack
 from ..costs.written import as_cost
 from ..oracles import MeteredOracle
+from .block_weights import BlockWeights
 from .space import Coefficients, Coordinates
 
 _UNIT_LENGTH = 1e-14  # a length this near to 1 is left alone, so that its product stays known
@@ -41,6 +43,15 @@ class Problem:
     def __post_init__(self) -> None:
         for name, size in zip(("y_cost", "x_cost"), self.shape, strict=True):
             object.__setattr__(self, name, as_cost(getattr(self, name), name).sized(size))
+        if self.blocks > 1:
+            y_cost = BlockWeights(cast(SampleWeights, self.y_cost), self.blocks)
+            object.__setattr__(self, "y_cost", y_cost)
+
+    @cached_property
+    def blocks(self) -> int:
+        """Soft margins along a kernel's diagonal: one plane, but with a proved bound for each."""
+        members = self.oracle.traits.diagonal_blocks
+        return 1 if members is None else len(members)
 
     @cached_property
     def planes(self) -> int:
@@ -62,7 +73,7 @@ class Problem:
         signs = self.oracle.traits.gram_signs
         if signs is None:
             return Coordinates()
-        return Coefficients(signs if self.flips is None else signs * self.flips[0])
+        return Coefficients(signs if self.flips is None else signs * self.flips[0], self.blocks)
 
     @cached_property
     def is_on_unit_ball(self) -> bool:

@@ -31,15 +31,17 @@ class Coefficients(Coordinates):
 
     has_coordinates = False
 
-    def __init__(self, signs: Vector) -> None:
-        self.signs = signs
+    def __init__(self, signs: Vector, blocks: int = 1) -> None:
+        self.signs, self._shape = signs, (blocks, -1) if blocks > 1 else (-1,)
 
     def x_length(self, x: Vector, image: Vector, error: Error | None = None) -> float:
+        """With an error, each of several blocks has its own."""
         if error is None:
             return math.sqrt(max(dot(self.signs * x, image), 0.0))
-        doubt = sum_above(np.abs(x) * error.each) + length_above(x) * error.length
-        square = sum_above([sum_above(self.signs * x * image), doubt])
-        return math.sqrt(max(square, 0.0)) * (1 + 2 * UNIT)
+        terms = np.abs(x) * error.each, self.signs * x * image
+        doubt, square = (sum_above(part.reshape(self._shape).T) for part in terms)
+        square = sum_above([square, doubt + (error.length and length_above(x) * error.length)])
+        return (np.sqrt(np.maximum(square, 0.0)) * (1 + 2 * UNIT)).tolist()  # type: ignore[no-any-return]
 
     adjoint_length = x_length  # type: ignore[assignment]
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from .._types import Vector
+from .._types import Array, Vector
 
 Noise = float | Literal["auto"]
 
@@ -36,6 +36,8 @@ class Traits:
         entry_error: For a kernel matrix: how far a computed product may be from the true one, in
             entry i and as a share of sum_j sqrt(K_ii K_jj) |q_j|.
         precise: For a Gram matrix whose entries are known: its product in more digits.
+        diagonal_blocks: Set if a kernel matrix is several equally large ones along a diagonal, each
+            a game that is proved by itself. Row k holds block k's samples among the `entries`.
         gram_signs: Set if only K = X X^T is known, for A = diag(gram_signs) X. A vector x is then
             held as coefficients q, with x = X^T q, and so is A^T y.
     """
@@ -55,6 +57,7 @@ class Traits:
     gram_signs: Vector | None = None
     entry_error: float | None = None
     precise: Precise | None = None
+    diagonal_blocks: Array | None = None
 
     @property
     def is_gram(self) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -32,8 +33,13 @@ class Evidence:
     is_precise: bool = False
 
     @property
-    def amount(self) -> float:
+    def amounts(self) -> Vector | float:
+        """A proof has one for each of the problem's blocks."""
         return self.nominal if self.proved is None else self.proved.amount
+
+    @cached_property
+    def amount(self) -> float:
+        return sum_above(found) if isinstance(found := self.amounts, np.ndarray) else found
 
 
 class Side:
@@ -119,12 +125,13 @@ class Side:
     @property
     def values(self) -> Vector:
         """Each plane's bound."""
-        return self._sign * np.array([plane.amount for plane in self.planes]) + 0.0
+        return self._sign * np.hstack([plane.amounts for plane in self.planes]) + 0.0
 
     @property
     def intercepts(self) -> Vector:
         """Those for which the upper bounds hold."""
-        return np.array([plane.proved.intercept if plane.proved else 0.0 for plane in self.planes])
+        found = [plane.proved.intercept if plane.proved else 0.0 for plane in self.planes]
+        return np.hstack(found)
 
     @property
     def bound(self) -> Bound:

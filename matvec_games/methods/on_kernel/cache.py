@@ -174,20 +174,20 @@ class WholeMatrix:
     """A cache that holds every row from the start."""
 
     def __init__(self, K: Array, ledger: Ledger) -> None:
-        self._K, self._ledger, self.dtype = K, ledger, K.dtype
+        self.K, self._ledger, self.dtype = K, ledger, K.dtype
 
     def block(self, rows: Array) -> Array:
-        if np.array_equal(rows, np.arange(len(self._K))):
-            return self._K
+        if np.array_equal(rows, np.arange(len(self.K))):
+            return self.K
         out = np.empty((rows.size, rows.size), self.dtype)
         self.copy(rows, rows, out, np.arange(rows.size))
         return out
 
     def copy(self, rows: Array, columns: Array, out: Array, targets: Array) -> None:
-        _copy_entries(self._K, rows, columns.astype(np.uint32), out, targets)
+        _copy_entries(self.K, rows, columns.astype(np.uint32), out, targets)
 
     def add_product(self, rows: Array, weights: Vector, out: Vector) -> None:
-        _add_rows(self._K, rows, weights, out, 0)
+        _add_rows(self.K, rows, weights, out, 0)
         self._ledger.product(rows.size * out.size, rows.size)
 
 
@@ -196,7 +196,7 @@ Cache = RowCache | WholeMatrix
 
 @contextmanager
 def whole_matrix(oracle: MeteredOracle) -> Iterator[WholeMatrix]:
-    entries, n = oracle.entries(), oracle.shape[0]
+    n = (entries := oracle.entries()).shape[0]
     oracle.check_time()
     oracle.report_reads(rows=n)
     oracle.ledger.product(n * n * entries.entry_cost, entries.entry_cost)

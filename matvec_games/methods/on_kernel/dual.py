@@ -36,18 +36,18 @@ def signs_of(game: Game) -> Vector:
     return game.problem.space.adjoint_as_x(ones := np.ones(game.shape[0]), ones)
 
 
-def dual_of(game: Game, shifted: bool = True) -> Dual:
+def margin_shift(game: Game) -> float:
+    """The hinge charges in full for a sample just inside the margin, so aim just outside it."""
+    return _MARGIN_SHIFT * min(game.tolerance.rtol or 0, 0.01)
+
+
+def dual_of(game: Game) -> Dual:
     signs, n = signs_of(game), game.shape[0]
     ones, zeros = np.ones(n), np.zeros(n)
     if game.y_cost.is_mixture:
         return Dual(ones, -signs, zeros, ones * game.rows.cap, zeros, zeros, game.rows.group, True)
     losses = sample_weights(game.problem.plane_costs)[0]
-    # The hinge charges in full for a sample just inside the margin, so aim just outside it.
-    margin = (
-        1.0
-        if losses.is_squared or not shifted
-        else 1 + _MARGIN_SHIFT * min(game.tolerance.rtol or 0, 0.01)
-    )
+    margin = 1.0 if losses.is_squared else 1 + margin_shift(game)
     low, high = np.where(signs > 0, -losses.caps, 0.0), np.where(signs > 0, 0.0, losses.caps)
     return Dual(
         -signs,

@@ -56,8 +56,9 @@ def pair_steps(
     split: int,
     share: float,
     most: int,
+    enough: float,
 ) -> int:
-    """Minimise until the worst violation is `share` of the first. Returns the steps taken.
+    """Minimise until the worst violation is `share` of the first, or `enough`. Returns the steps.
 
     `pull` is minus the gradient. Entries before `split` keep their sum, and so do the rest. Q's
     diagonal is at most 1.
@@ -74,8 +75,9 @@ def pair_steps(
             levels[side] = min(levels[side], pull[k]) if can_fall[k] else levels[side]
         worst[side] = max(top - levels[side], 0.0)
         first = max(first, worst[side])
+    enough = max(enough, share * first)
     for steps in range(most):
-        if not max(worst[0], worst[1]) > share * first:
+        if not max(worst[0], worst[1]) > enough:
             return steps
         side = steps % 2 if worst[0] > 0 and worst[1] > 0 else int(worst[1] > 0)
         a, b = split * side, v.size if side else split
@@ -87,7 +89,7 @@ def pair_steps(
         if not (can_rise[i] and can_fall[j] and pull[i] > pull[j]):
             worst[side] = 0.0
             continue
-        worst[side], levels[side] = pull[i] - pull[least], pull[least] - first * share
+        worst[side], levels[side] = pull[i] - pull[least], pull[least] - enough
         bend = max(np.float64(Q[i, i]) + Q[j, j] - 2.0 * Q[i, j], _LEAST_CURVATURE)
         up, down = high[i] - v[i], v[j] - low[j]
         step = min((pull[i] - pull[j]) / bend, up, down)
@@ -101,8 +103,9 @@ def pair_steps(
 
 @kernel
 def single_steps(
-    Q: Array, pull: Vector, v: Vector, low: Vector, high: Vector, share: float, most: int
-) -> int:
+    Q: Array, pull: Vector, v: Vector, low: Vector, high: Vector, share: float, most: int,
+    enough: float,
+) -> int:  # fmt: skip
     """As `pair_steps`, where no sum is kept."""
     first = 0.0
     for steps in range(most):
@@ -113,7 +116,7 @@ def single_steps(
         i = best & _INDEX
         first = first or abs(pull[i])
         new = min(max(v[i] + pull[i] / max(Q[i, i], _LEAST_CURVATURE), low[i]), high[i])
-        if abs(pull[i]) <= share * first or new == v[i]:
+        if abs(pull[i]) <= max(share * first, enough) or new == v[i]:
             return steps
         step, v[i], row = new - v[i], new, Q[i]
         for k in range(v.size):

@@ -49,7 +49,7 @@ class Rounds:
         worst = max(float(violation.max()), 0.0)
         return worst, np.flatnonzero(violation >= -_BAND * worst)
 
-    def take(self, share: float | None = None, steps_per_row: int = _STEPS_PER_ROW) -> bool:
+    def take(self) -> bool:
         """One round. Returns whether anything moved."""
         dual, ledger, unit = self._dual, self._ledger, self._unit
         pull = self._pull()
@@ -57,14 +57,14 @@ class Rounds:
         if not rows.size:
             return False
         Q = self._whole_hessian if self.takes_all else self._hessian(rows)
-        share = share or (_SHARE_OF_ALL if self.takes_all else _SHARE_OF_PART)
+        share = _SHARE_OF_ALL if self.takes_all else _SHARE_OF_PART
         v = self.v[rows] * unit
         low, high, before = dual.low[rows] * unit, dual.high[rows] * unit, v.copy()
-        block, most = (Q, pull[rows], v, low, high), steps_per_row * min(rows.size, SIZE)
+        block, most = (Q, pull[rows], v, low, high), _STEPS_PER_ROW * min(rows.size, SIZE)
         if dual.is_summed:
-            steps = pair_steps(*block, rows.size - int(dual.group[rows].sum()), share, most)
+            steps = pair_steps(*block, rows.size - int(dual.group[rows].sum()), share, most, 0.0)
         else:
-            steps = single_steps(*block, share, most)
+            steps = single_steps(*block, share, most, 0.0)
         ledger.reduction(rows.size, 3 * steps)
         ledger.reduction(pull.size, 6)
         moved = v != before

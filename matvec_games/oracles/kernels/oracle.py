@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property, partial
+from itertools import combinations_with_replacement
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,6 +18,7 @@ from .functions import TILE_COLUMNS, TILE_ROWS, Kernel, Prepared
 
 _EXPONENTIAL_COST = 20  # multiply-adds
 _MANY_FEATURES = 256
+_SQUARE = 248  # rows of a tile that is mirrored while in cache; a power of 2 would collide there
 _FLOAT32_EXPONENT = 50.0  # an rbf tile's relative error is float32's rounding times its exponents
 _FLOAT32_STIFFNESS = 1e4  # the largest y times the largest entry; scores are 1 on the margin
 _FLOAT32_RANGE = 1e15  # of the diagonal, either way
@@ -80,12 +82,28 @@ class KernelOracle(Oracle):
     @contextmanager
     def held_whole(self) -> Iterator[Array]:
         """All of K in float64. Meanwhile, products use it and compute no entry again."""
-        samples = self.kernel.prepared(self.samples, self._origin)
-        self._whole = np.require(self.kernel.tile(samples, samples), requirements=["C", "W"])
+        outer = self._whole
+        self._whole = self._all_entries() if outer is None else outer
         try:
             yield self._whole
         finally:
-            self._whole = None
+            self._whole = outer
+
+    def _all_entries(self) -> Array:
+        """Half of the tiles are mirrored; but not a user's, whose symmetry is still to be tested."""
+        samples, n = self.kernel.prepared(self.samples, self._origin), self.shape[0]
+        if n <= TILE_ROWS or callable(self.kernel.kind):
+            return np.require(self.kernel.tile(samples, samples), requirements=["C", "W"])
+        K, cuts = np.empty((n, n)), (slice(i, i + _SQUARE) for i in range(0, n, _SQUARE))
+
+        def fill(pair: tuple[tuple[slice, Prepared], ...]) -> None:
+            (rows, left), (columns, right) = pair
+            K[rows, columns] = tile = self.kernel.tile(left, right)
+            K[columns, rows] = tile.T
+
+        pairs = combinations_with_replacement([(cut, samples.take(cut)) for cut in cuts], 2)
+        for_each(fill, pairs, self.kernel.threads(n * n // 2))
+        return K
 
     @cached_property
     def _in_float32(self) -> Prepared:
