@@ -66,9 +66,8 @@ def kernel_for(
 
 def kernel_oracles(kernel: Kernel, X: Matrix, cache_size: float) -> OracleFor:
     X = X.tocsr() if sp.issparse(X) else X
-    return lambda rows: KernelOracle(
-        kernel, X if rows.size == X.shape[0] else X[rows], int(cache_size * 2**20)
-    )
+    every, memory = np.arange(X.shape[0]), int(cache_size * 2**20)
+    return lambda rows: KernelOracle(kernel, X if np.array_equal(rows, every) else X[rows], memory)
 
 
 def precomputed_oracles(K: Any, cache_size: float) -> OracleFor:

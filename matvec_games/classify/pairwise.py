@@ -64,12 +64,11 @@ class _Pairs:
 
     def batches(self) -> Iterator[tuple[Array, KernelBlocks, Array]]:
         """Small pairs whose samples fit one kernel matrix: their numbers, oracle and padded rows."""
-        method, rows = (
-            resolve_method(self._options.get("method", "auto")),
-            np.flatnonzero(self._kept),
-        )
+        method = resolve_method(self._options.get("method", "auto"))
         if self._classes == 2 or self._options.get("checkpoint") or not isinstance(method, Auto):
             return
+        rows = np.flatnonzero(self._kept)
+        rows = rows[np.argsort(self._codes[rows], kind="stable")]  # so that blocks read few lines
         if not (everything := self.oracle(rows)).traits.has_entries:
             return
         entries, counts = everything.entries(), np.bincount(self._codes[rows])
@@ -88,9 +87,12 @@ class _Pairs:
             padded = np.empty((batch.size, sizes[batch].max()), int)
             for target, pair in zip(padded, batch, strict=True):
                 target[: sizes[pair]], target[sizes[pair] :] = (own := self.all[pair][0]), own[0]
-            used = np.flatnonzero(np.bincount(padded.ravel()))
+            places = np.zeros(self._codes.size, int)
+            places[padded] = 1
+            used = rows[places[rows] > 0]
+            places[used] = np.arange(used.size)
             whole = entries if used.size == rows.size else self.oracle(used).entries()
-            yield batch, KernelBlocks(whole, np.searchsorted(used, padded)), padded
+            yield batch, KernelBlocks(whole, places[padded]), padded
 
     def gathered(self, fits: list[Fit]) -> Pairwise[Fit]:
         coef = [(rows, fit.coef.ravel()) for (rows, _), fit in zip(self.all, fits, strict=True)]

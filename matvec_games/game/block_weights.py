@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._compiled import dot, kernel
+from .._compiled import dot, kernel, same
 from .._types import Array, Vector
 from ..costs.base import Cost
 from ..costs.sample_weights import _TIED, SampleWeights
@@ -50,6 +50,7 @@ class BlockWeights(SampleWeights):
 
     def __init__(self, cost: SampleWeights, blocks: int) -> None:
         vars(self).update(vars(cost), _blocks=blocks)
+        self._last = np.full(self.signs.size, np.nan), np.zeros(0)
 
     def _rows(self, z: Vector) -> Array:
         return z.reshape(self._blocks, -1)
@@ -65,10 +66,11 @@ class BlockWeights(SampleWeights):
         """Each entry's, from its block."""
         if not self.has_intercept:
             return 0.0
-        found = _intercepts(
-            *map(self._rows, (1 + scores, self.signs, self.weights)), self.is_squared
-        )
-        return found.repeat(scores.size // self._blocks)
+        if not same(scores, self._last[0]):  # a claim, its check and its proof all ask
+            parts = map(self._rows, (1 + scores, self.signs, self.weights))
+            found = _intercepts(*parts, self.is_squared)
+            self._last = scores.copy(), found.repeat(scores.size // self._blocks)
+        return self._last[1]
 
     def conjugate(self, s: Vector) -> float:
         return self.unbalanced.dual.nominal(s - self.intercept(s) * self.signs)

@@ -84,6 +84,11 @@ class ProductError:
         """One rounding, in the dtype that the answers show."""
         return FLOAT32_UNIT if self._hides_float32 or any(self._in_float32.values()) else UNIT
 
+    @property
+    def is_unchanged(self) -> bool:
+        """Whether every error is still what it was at the start, so that no proof need be redone."""
+        return self._is_known and not (self.is_precise or self.columns or self._oracle.traits.noise)
+
     def _share(self, query: Vector) -> float:
         terms, traits = int(np.count_nonzero(query)), self._oracle.traits
         if self._is_known:

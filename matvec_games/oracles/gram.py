@@ -47,7 +47,11 @@ class GramOracle(Oracle):
             norms = lengths_from_diagonal(
                 np.asarray(view.matrix.diagonal(), float) * view.row_signs
             )
-            error, precise = share(n), Precise(partial(precise_product, view, False), share(n) ** 2)
+            least = share(0) + share(n) ** 2  # its own rounding may have left K indefinite
+            error, precise = (
+                share(0) + share(n),
+                Precise(partial(precise_product, view, False), least),
+            )
         self.traits = replace(
             inner,
             row_norms=norms,

@@ -86,12 +86,18 @@ class Side:
 
     def widen(self) -> None:
         """Allow for all the error that the products may hold, as it is now known."""
-        self._origin = [self.widened(k, plane) for k, plane in enumerate(self._origin)]
-        self.hold([self.widened(k, plane) for k, plane in enumerate(self._held)])
+        held = [self.widened(k, plane) for k, plane in enumerate(self._held)]
+        self._origin = [
+            self.widened(k, zero) if zero.amount < held[k].amount else zero
+            for k, zero in enumerate(self._origin)
+        ]
+        self.hold(held)
 
     def widened(self, k: int, plane: Evidence) -> Evidence:
         problem, error, adjoint = self._problem, self._error, self.adjoint
-        if plane.nominal == math.inf or (plane.proved and not plane.point.any()):
+        if plane.nominal == math.inf or (
+            plane.proved and (error.is_unchanged or not plane.point.any())
+        ):
             return replace(plane, proved=plane.proved or Conceded(math.inf))
         if error.is_precise and not plane.is_precise and plane.point.any():
             plane = self._recomputed(k, plane)

@@ -181,11 +181,19 @@ def test_a_precomputed_kernel_as_an_array_or_an_operator():
 
 @pytest.mark.parametrize("kind", [mg.SoftMarginClassifier, mg.MaxMarginClassifier])
 @pytest.mark.parametrize("store", [np.asarray, sp.csr_array])
-def test_an_offset_does_not_change_an_rbf_model(kind, store):
-    plain, moved = (kind(kernel="rbf").fit(store(DIGITS + shift), CLASSES) for shift in (0, 1e6))
-    np.testing.assert_allclose(
-        moved.decision_function(DIGITS + 1e6), plain.decision_function(DIGITS), atol=0.02
-    )
+@pytest.mark.parametrize("moved", [1, 2], ids=["all rows", "every other row"])
+def test_an_offset_does_not_change_an_rbf_model(kind, store, moved):
+    def scores(offset):
+        data = np.c_[np.round(64 * X[:200]) / 64 + 4 * LABELS[:200, None], np.zeros((200, 98))]
+        data[::moved, 0] += offset
+        assert np.count_nonzero(data) < 0.03 * data.size  # so that it stays sparse
+        model = kind(kernel="rbf", gamma=0.3, rtol=1e-7).fit(store(data[:160]), LABELS[:160])
+        assert model.status_ == "solved"
+        return [model.decision_function(form(data)) for form in (np.asarray, sp.csc_array)]
+
+    near = scores(32)  # at which the moved rows are already out of the others' reach
+    for offset in (1e4, 1e7, 1.7e9):
+        np.testing.assert_allclose(scores(offset), near, atol=2e-3)
 
 
 @pytest.mark.parametrize("loss", ["hinge", "squared_hinge"])

@@ -17,6 +17,16 @@ _LEAST_CURVATURE = 1e-12  # of the diagonal, for samples that coincide
 
 
 @kernel
+def read_row(Q: Array, i: int, source: Any) -> None:
+    """Given a source, Q starts as a diagonal, and a row is read from K when it is first needed."""
+    K, rows, factor, is_read = source
+    row, target, own, is_read[i] = K[rows[i]], Q[i], Q[i, i], True
+    for j in range(rows.size):
+        target[j] = row[rows[j]] * factor
+    target[i] = own
+
+
+@kernel
 def _packed(value: Any, index: int) -> Any:
     """Negative values sort below all others, though not among themselves."""
     return np.int32((np.float32(value).view(np.int32) & np.int32(~_INDEX)) | np.int32(index))
@@ -57,6 +67,7 @@ def pair_steps(
     share: float,
     most: int,
     enough: float,
+    source: Any,
 ) -> int:
     """Minimise until the worst violation is `share` of the first, or `enough`. Returns the steps.
 
@@ -82,8 +93,10 @@ def pair_steps(
         side = steps % 2 if worst[0] > 0 and worst[1] > 0 else int(worst[1] > 0)
         a, b = split * side, v.size if side else split
         i = a + _steepest(pull[a:b], can_rise[a:b], levels[side], 1 / first)
+        if source is not None and not source[3][i]:
+            read_row(Q, i, source)
         j, least = _partner(
-            pull[a:b], can_fall[a:b], Q[i][a:b], diagonal[a:b], pull[i], Q[i, i], 1 / first
+            pull[a:b], can_fall[a:b], Q[i, a:b], diagonal[a:b], pull[i], Q[i, i], 1 / first
         )
         j, least = a + j, a + least
         if not (can_rise[i] and can_fall[j] and pull[i] > pull[j]):
@@ -95,6 +108,8 @@ def pair_steps(
         step = min((pull[i] - pull[j]) / bend, up, down)
         v[i], v[j] = high[i] if step == up else v[i] + step, low[j] if step == down else v[j] - step
         can_rise[i], can_fall[i], can_rise[j], can_fall[j] = v[i] < high[i], 1, 1, v[j] > low[j]
+        if source is not None and not source[3][j]:
+            read_row(Q, j, source)
         risen, fallen = Q[i], Q[j]
         for k in range(v.size):
             pull[k] -= step * (np.float64(risen[k]) - fallen[k])
@@ -104,7 +119,7 @@ def pair_steps(
 @kernel
 def single_steps(
     Q: Array, pull: Vector, v: Vector, low: Vector, high: Vector, share: float, most: int,
-    enough: float,
+    enough: float, source: Any,
 ) -> int:  # fmt: skip
     """As `pair_steps`, where no sum is kept."""
     first = 0.0
@@ -118,6 +133,8 @@ def single_steps(
         new = min(max(v[i] + pull[i] / max(Q[i, i], _LEAST_CURVATURE), low[i]), high[i])
         if abs(pull[i]) <= max(share * first, enough) or new == v[i]:
             return steps
+        if source is not None and not source[3][i]:
+            read_row(Q, i, source)
         step, v[i], row = new - v[i], new, Q[i]
         for k in range(v.size):
             pull[k] -= step * row[k]

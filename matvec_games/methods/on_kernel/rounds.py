@@ -62,9 +62,11 @@ class Rounds:
         low, high, before = dual.low[rows] * unit, dual.high[rows] * unit, v.copy()
         block, most = (Q, pull[rows], v, low, high), _STEPS_PER_ROW * min(rows.size, SIZE)
         if dual.is_summed:
-            steps = pair_steps(*block, rows.size - int(dual.group[rows].sum()), share, most, 0.0)
+            steps = pair_steps(
+                *block, rows.size - int(dual.group[rows].sum()), share, most, 0.0, None
+            )
         else:
-            steps = single_steps(*block, share, most, 0.0)
+            steps = single_steps(*block, share, most, 0.0, None)
         ledger.reduction(rows.size, 3 * steps)
         ledger.reduction(pull.size, 6)
         moved = v != before

@@ -8,48 +8,58 @@ import numpy as np
 from ..._compiled import in_threads, kernel, threads_for
 from ..._types import Array, Vector
 from ...game import Candidate, Game
+from ...rounding import UNIT
 from .cache import whole_matrix
 from .dual import dual_of, margin_shift, signs_of
-from .pairs import pair_steps, single_steps
+from .pairs import pair_steps, read_row, single_steps
 
 FEW_SAMPLES = 150  # so few are solved to the last digits
 _LAST_DIGITS = 1e-11  # of a score, which is 1 on the margin
+_ROUNDING = 8 * UNIT  # of a score's terms
 _STEPS_PER_ROW, _MOST_STEPS = 300, 45_000
 _AT_ONCE = 1 << 23  # entries of the blocks that are solved between two looks at the limits
 
 
 @kernel
 def _solve_blocks(
-    K: Array, members: Array, terms: Array, is_summed: bool, accuracy: Vector, V: Array,
+    K: Array, members: Array, terms: Array, is_summed: bool, shift: float, V: Array,
     images: Array, steps: Array,
 ) -> None:  # fmt: skip
     """Improves each row of V, and sets its image. A block whose steps crawl is left at 0."""
     room = np.empty(members.shape[1] ** 2)
     for block in range(len(members)):
-        own = terms[block]
-        n = np.count_nonzero(own[0] < own[1])  # the rest are padding
+        own, n = terms[block], members.shape[1]
+        while n > 1 and own[0, n - 1] == own[1, n - 1]:  # padding, which cannot move
+            n -= 1
         rows, ridges, gain, unit = members[block, :n], own[2, :n], own[3, :n], 1e-300
         for i in range(n):
             unit = max(unit, K[rows[i], rows[i]] + ridges[i])
         low, high, v = own[0, :n] * unit, own[1, :n] * unit, V[block, :n] * unit
-        Q, pull, inverse = room[: n * n].reshape(n, n), gain.copy(), 1 / unit
+        Q, pull = room[: n * n].reshape(n, n), gain.copy()
+        source = K, rows, 1 / unit, np.zeros(n, np.bool_)
         for i in range(n):
-            row, target = K[rows[i]], Q[i]
-            for j in range(n):
-                target[j] = row[rows[j]] * inverse
-            target[i] += ridges[i] * inverse
+            Q[i, i] = (K[rows[i], rows[i]] + ridges[i]) / unit
             if v[i]:
-                pull -= v[i] * target
-        most, least = min(_STEPS_PER_ROW * n, _MOST_STEPS), accuracy[block]
-        if is_summed:
-            steps[block] = pair_steps(Q, pull, v, low, high, n, 0.0, most, least)
-        else:
-            steps[block] = single_steps(Q, pull, v, low, high, 0.0, most, least)
+                read_row(Q, i, source)
+                pull -= v[i] * Q[i]
+        # Scores that are right to within the shift leave a gap of three such shifts at most.
+        enough = _LAST_DIGITS if n <= FEW_SAMPLES else max(shift, _LAST_DIGITS)
+        most, steps[block], aim = min(_STEPS_PER_ROW * n, _MOST_STEPS), 0, 1.0
+        for _ in range(
+            2
+        ):  # a few samples aim beyond the margin only by the rounding found at first
+            beyond = min(shift, _ROUNDING * np.abs(v).sum()) if n <= FEW_SAMPLES else shift
+            before, aim, left = aim, 1.0 if ridges.any() else 1 + beyond, most - steps[block]
+            pull += gain * (aim - before)
+            if is_summed:
+                steps[block] += pair_steps(Q, pull, v, low, high, n, 0.0, left, enough, source)
+            else:
+                steps[block] += single_steps(Q, pull, v, low, high, 0.0, left, enough, source)
         V[block] = 0.0
         for i in range(n if steps[block] < most else 0):
             at_bound = own[0, i] if v[i] == low[i] else own[1, i]
             V[block, i] = v[i] / unit if low[i] < v[i] < high[i] else at_bound
-            images[block, i] = gain[i] - pull[i] - ridges[i] * V[block, i]
+            images[block, i] = aim * gain[i] - pull[i] - ridges[i] * V[block, i]
 
 
 def at_once(game: Game) -> Iterator[Candidate]:
@@ -59,18 +69,14 @@ def at_once(game: Game) -> Iterator[Candidate]:
     if (members := game.oracle.traits.diagonal_blocks) is None:
         members = np.arange(game.shape[0], dtype=np.uint32)[None]
     dual, signs, (blocks, size) = dual_of(game), signs_of(game), members.shape
-    is_few = (dual.low < dual.high).reshape(blocks, -1).sum(axis=1) <= FEW_SAMPLES
-    gain = np.where(is_few.repeat(size), -signs, dual.gain)
-    terms = np.stack([part.reshape(blocks, -1) for part in (*dual[2:5], gain)], axis=1)
-    # Scores that are right to within the hinge's shift leave a gap of three such shifts at most.
-    accuracy = np.where(is_few, _LAST_DIGITS, max(margin_shift(game), _LAST_DIGITS))
+    terms = np.stack([part.reshape(blocks, -1) for part in (*dual[2:5], -signs)], axis=1)
     V, images = (dual.to_y * game.start_y).reshape(blocks, -1), np.zeros(members.shape)
     steps, parts = np.full(blocks, -1), min(threads_for(blocks * size**2), blocks)
 
     def solve(ends: Array, part: int) -> None:
         cut = slice(ends[part], ends[part + 1])
         _solve_blocks(
-            whole.K, members[cut], terms[cut], dual.is_summed, accuracy[cut], V[cut], images[cut],
+            whole.K, members[cut], terms[cut], dual.is_summed, margin_shift(game), V[cut], images[cut],
             steps[cut],
         )  # fmt: skip
 

@@ -115,8 +115,8 @@ class Kernel:
 
     def errors(self, X: Matrix, origin: Vector | None, halves: Vector) -> tuple[float, float]:
         """The most that an entry errs by in `tile`, and in `precise_times`, over the rows' norms."""
-        if callable(self.kind):  # it defines its own entries
-            return 0.0, 0.0
+        if callable(self.kind):  # it defines its entries, but their rounding may be indefinite
+            return share(0), share(0)
         terms = X.shape[1] if origin is not None else int(np.diff(X.indptr).max())
         if self.kind == "poly":
             error = share(self.degree * (terms + 10))  # for the scaling, the constant and the power
