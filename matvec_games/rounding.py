@@ -42,9 +42,8 @@ def sum_above(terms: Array | list[float]) -> float:
     For a matrix, there is one for each column.
     """
     if (terms := np.asarray(terms, np.float64)).ndim > 1:
-        sizes, sums = np.abs(terms).sum(axis=0), exact_sums(np.ascontiguousarray(terms.T))
-        sums = sums + (share(0) + share(len(terms)) ** 2) * sizes
-        return np.where(sizes < math.inf, sums, math.inf)  # type: ignore[return-value]
+        sums = terms.sum(axis=0) + share(len(terms) + 1) * np.abs(terms).sum(axis=0)
+        return np.where(np.isfinite(sums), sums, math.inf)  # type: ignore[return-value]
     if not math.isfinite(size := float(np.abs(terms).sum())):
         return math.inf
     return exact_sum(terms) + (share(0) + share(terms.size) ** 2) * size
@@ -54,7 +53,8 @@ def length_above(vector: Vector, error: Error | None = None) -> float:
     """A length that no vector within the error of this one exceeds."""
     each, more = error or Error()
     sizes = np.abs(vector) + each
-    return (math.sqrt(sum_above(sizes * sizes)) + more) * (1 + 4 * UNIT)
+    scale = 2.0 ** (math.frexp(sizes.max(initial=0.0))[1] - 1)  # so that no square underflows
+    return (scale * math.sqrt(sum_above(np.square(sizes / scale))) + more) * (1 + 4 * UNIT)
 
 
 @exact_kernel

@@ -8,7 +8,7 @@ import numpy as np
 from .._compiled import dot, kernel, same
 from .._types import Array, Vector
 from ..costs.base import Cost
-from ..costs.sample_weights import _TIED, SampleWeights
+from ..costs.sample_weights import _TIED, SampleWeights, _total_loss
 from ..costs.searches import line_minimum, weighted_quantile
 from ..costs.separable import Separable
 from ..rounding import Error, exact_sums, share
@@ -73,7 +73,8 @@ class BlockWeights(SampleWeights):
         return self._last[1]
 
     def conjugate(self, s: Vector) -> float:
-        return self.unbalanced.dual.nominal(s - self.intercept(s) * self.signs)
+        moved = s - self.intercept(s) * self.signs
+        return _total_loss(moved, self.signs, self.weights, 0.0, self.is_squared)
 
     def feasible(self, y: Vector) -> Vector:
         y = self.unbalanced.feasible(y)

@@ -76,6 +76,13 @@ class Game:
         """`rmatvec` on every column, as one block."""
         return self.state.products.rmatmat(Y)
 
+    def recalled(self, adjoint: bool) -> list[tuple[Vector, Vector]]:
+        """Earlier runs' queries and answers on one side of `oracle`, oldest first; only to read.
+
+        They cost nothing and prove nothing. Without `remember` there are none.
+        """
+        return self.oracle.recalled(adjoint)
+
     @property
     def mean_row(self) -> Vector:
         return self.state.products.mean_row
@@ -108,7 +115,7 @@ class Game:
         return product if unit == 1 else self.ledger.multiply(unit, product)
 
     def plane_targets(self, lower: Vector) -> Vector:
-        """Each plane must meet a relative tolerance itself, and has its share of an absolute one."""
+        """Each plane must meet a relative tolerance itself, and its share of an absolute one."""
         return np.array([self.state.goal.target(bound, lower.size) for bound in lower.tolist()])
 
     def joint_candidate(self, X: Any, upper: Vector, Y: Any, lower: Vector) -> Candidate:

@@ -103,7 +103,8 @@ class Verdict:
         if traits.is_gram:
             error.is_precise = traits.precise is not None
             return error.is_precise
-        error.is_precise, error.columns = traits.has_rows, self._state.sizes.units(self._precision())
+        error.is_precise = traits.has_rows
+        error.columns = self._state.sizes.units(self._precision())
         return True
 
     def _set_floor(self, upper: float, lower: float) -> None:
