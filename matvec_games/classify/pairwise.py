@@ -63,7 +63,7 @@ class _Pairs:
         )
 
     def batches(self) -> Iterator[tuple[Array, KernelBlocks, Array]]:
-        """Small pairs whose samples fit one kernel matrix: their numbers, oracle and padded rows."""
+        """Small pairs that fit one kernel matrix: their numbers, oracle and padded rows."""
         method = resolve_method(self._options.get("method", "auto"))
         if self._classes == 2 or self._options.get("checkpoint") or not isinstance(method, Auto):
             return
@@ -122,7 +122,8 @@ def soft_margins(
     **options: Any,
 ) -> Pairwise[FittedPlanes]:
     """`starts` holds a y for each pair, and the options are `fit_planes`'s."""
-    pairs, fits = _Pairs(oracle_for, codes, classes, weights > 0, options), {}
+    pairs = _Pairs(oracle_for, codes, classes, weights > 0, options)
+    fits: dict[int, FittedPlanes] = {}
     given = enumerate(zip(starts or (), pairs.all, strict=False))
     warm = {pair: y for pair, (y, (rows, _)) in given if y.size == rows.size}
     require_positive("time_limit", seconds := options.get("time_limit"))
@@ -138,7 +139,7 @@ def soft_margins(
             for k, pair in enumerate(batch):
                 n = (own := pairs.all[pair][1]).size
                 signs[k, :n], Y[k, :n], is_real[k, :n] = own, warm.get(pair, 0), 1
-            shared = options | {"time_limit": seconds and seconds * batch.size}
+            shared: dict[str, Any] = options | {"time_limit": seconds and seconds * batch.size}
             shared |= {"warm_start": (None, Y)} if Y.any() else {}
             own_weights = (weights[padded] * is_real).ravel()
             joint = fit_planes(oracle, signs.reshape(1, -1), weights=own_weights, **shared)

@@ -86,7 +86,7 @@ class ProductError:
 
     @property
     def is_unchanged(self) -> bool:
-        """Whether every error is still what it was at the start, so that no proof need be redone."""
+        """Whether every error is as it was at the start, so that no proof need be redone."""
         return self._is_known and not (self.is_precise or self.columns or self._oracle.traits.noise)
 
     def _share(self, query: Vector) -> float:

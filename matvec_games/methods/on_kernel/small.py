@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..._compiled import in_threads, kernel, threads_for
-from ..._types import Array, Vector
+from ..._types import Array
 from ...game import Candidate, Game
 from ...rounding import UNIT
 from .cache import whole_matrix

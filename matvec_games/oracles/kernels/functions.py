@@ -114,7 +114,7 @@ class Kernel:
         return diagonal, halves
 
     def errors(self, X: Matrix, origin: Vector | None, halves: Vector) -> tuple[float, float]:
-        """The most that an entry errs by in `tile`, and in `precise_times`, over the rows' norms."""
+        """The most that an entry errs by in `tile` and `precise_times`, over the rows' norms."""
         if callable(self.kind):  # it defines its entries, but their rounding may be indefinite
             return share(0), share(0)
         terms = X.shape[1] if origin is not None else int(np.diff(X.indptr).max())

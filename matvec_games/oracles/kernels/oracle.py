@@ -90,7 +90,7 @@ class KernelOracle(Oracle):
             self._whole = outer
 
     def _all_entries(self) -> Array:
-        """Half of the tiles are mirrored; but not a user's, whose symmetry is still to be tested."""
+        """Half of the tiles are mirrored; but not a user's, whose symmetry is yet to be tested."""
         samples, n = self.kernel.prepared(self.samples, self._origin), self.shape[0]
         if n <= TILE_ROWS or callable(self.kernel.kind):
             return np.require(self.kernel.tile(samples, samples), requirements=["C", "W"])
