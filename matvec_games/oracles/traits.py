@@ -1,11 +1,19 @@
 """What an oracle says about itself."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from .._types import Vector
+from .._types import Array, Vector
 
 Noise = float | Literal["auto"]
+
+
+class Precise(NamedTuple):
+    """A slower product with a Gram matrix, and its own `entry_error`."""
+
+    times: Callable[[Vector], Vector]
+    error: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +35,9 @@ class Traits:
         has_entries: Whether this is a kernel matrix whose entries can be read.
         entry_error: For a kernel matrix: how far a computed product may be from the true one, in
             entry i and as a share of sum_j sqrt(K_ii K_jj) |q_j|.
+        precise: For a Gram matrix whose entries are known: its product in more digits.
+        diagonal_blocks: Set if a kernel matrix is several equally large ones along a diagonal, each
+            a game that is proved by itself. Row k holds block k's samples among the `entries`.
         gram_signs: Set if only K = X X^T is known, for A = diag(gram_signs) X. A vector x is then
             held as coefficients q, with x = X^T q, and so is A^T y.
     """
@@ -45,6 +56,8 @@ class Traits:
     has_entries: bool = False
     gram_signs: Vector | None = None
     entry_error: float | None = None
+    precise: Precise | None = None
+    diagonal_blocks: Array | None = None
 
     @property
     def is_gram(self) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -32,8 +33,13 @@ class Evidence:
     is_precise: bool = False
 
     @property
-    def amount(self) -> float:
+    def amounts(self) -> Vector | float:
+        """A proof has one for each of the problem's blocks."""
         return self.nominal if self.proved is None else self.proved.amount
+
+    @cached_property
+    def amount(self) -> float:
+        return sum_above(found) if isinstance(found := self.amounts, np.ndarray) else found
 
 
 class Side:
@@ -80,12 +86,18 @@ class Side:
 
     def widen(self) -> None:
         """Allow for all the error that the products may hold, as it is now known."""
-        self._origin = [self.widened(k, plane) for k, plane in enumerate(self._origin)]
-        self.hold([self.widened(k, plane) for k, plane in enumerate(self._held)])
+        held = [self.widened(k, plane) for k, plane in enumerate(self._held)]
+        self._origin = [
+            self.widened(k, zero) if zero.amount < held[k].amount else zero
+            for k, zero in enumerate(self._origin)
+        ]
+        self.hold(held)
 
     def widened(self, k: int, plane: Evidence) -> Evidence:
         problem, error, adjoint = self._problem, self._error, self.adjoint
-        if plane.nominal == math.inf or (plane.proved and not plane.point.any()):
+        if plane.nominal == math.inf or (
+            plane.proved and (error.is_unchanged or not plane.point.any())
+        ):
             return replace(plane, proved=plane.proved or Conceded(math.inf))
         if error.is_precise and not plane.is_precise and plane.point.any():
             plane = self._recomputed(k, plane)
@@ -119,12 +131,13 @@ class Side:
     @property
     def values(self) -> Vector:
         """Each plane's bound."""
-        return self._sign * np.array([plane.amount for plane in self.planes]) + 0.0
+        return self._sign * np.hstack([plane.amounts for plane in self.planes]) + 0.0
 
     @property
     def intercepts(self) -> Vector:
         """Those for which the upper bounds hold."""
-        return np.array([plane.proved.intercept if plane.proved else 0.0 for plane in self.planes])
+        found = [plane.proved.intercept if plane.proved else 0.0 for plane in self.planes]
+        return np.hstack(found)
 
     @property
     def bound(self) -> Bound:

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import combinations_with_replacement
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,11 +13,12 @@ from ..._types import Array, Matrix, Vector
 from ...rounding import share
 from ..base import Oracle, flat_vector
 from ..gram import lengths_from_diagonal
-from ..traits import Traits
+from ..traits import Precise, Traits
 from .functions import TILE_COLUMNS, TILE_ROWS, Kernel, Prepared
 
 _EXPONENTIAL_COST = 20  # multiply-adds
 _MANY_FEATURES = 256
+_SQUARE = 248  # rows of a tile that is mirrored while in cache; a power of 2 would collide there
 _FLOAT32_EXPONENT = 50.0  # an rbf tile's relative error is float32's rounding times its exponents
 _FLOAT32_STIFFNESS = 1e4  # the largest y times the largest entry; scores are 1 on the margin
 _FLOAT32_RANGE = 1e15  # of the diagonal, either way
@@ -27,15 +29,19 @@ class KernelOracle(Oracle):
 
     Attributes:
         memory: The bytes that a method may fill with entries.
+        error: The most that an entry errs by, over the norms of its row and its column.
         are_dear: Whether computing an entry takes far longer than using it.
     """
 
     def __init__(self, kernel: Kernel, X: Matrix, memory: int) -> None:
-        self._kernel, self._X, self.memory = kernel, X, memory
+        self.kernel, self.samples, self.memory = kernel, X, memory
         self._origin = kernel.origin(X)
         self._whole: Array | None = None
-        self.diagonal = kernel.diagonal(X, self._origin)
+        self.diagonal, halves = kernel.survey(X, self._origin)
         norms, n = lengths_from_diagonal(self.diagonal), X.shape[0]
+        if kernel.kind == "poly" and kernel.coef0 < 0:  # errors follow the terms, which cancel
+            norms = (2 * halves - kernel.coef0) ** (kernel.degree / 2)
+        self.error, least_error = kernel.errors(X, self._origin, halves)
         self.entry_cost = X.size // n + _EXPONENTIAL_COST
         self.are_dear = self._origin is None or X.shape[1] >= _MANY_FEATURES
         self.traits = Traits(
@@ -47,18 +53,19 @@ class KernelOracle(Oracle):
             has_blocks=True,
             has_entries=True,
             gram_signs=np.ones(n),
-            entry_error=share(n),
+            # Products are summed within a tile, then over tiles, then over pieces.
+            entry_error=self.error + share(min(n, TILE_COLUMNS) + 2 * n / TILE_COLUMNS),
+            precise=Precise(partial(kernel.precise_times, X), least_error + share(2 * n) ** 2),
         )
-        self.samples = None if callable(kernel.kind) else X
-        self.ignores_offsets = kernel.kind == "rbf"
 
     def matmat(self, X: Array) -> Array:
         if self._whole is not None:
             with np.errstate(over="ignore", invalid="ignore"):
-                return np.asarray(self._whole @ X)
+                cuts = (slice(j, j + TILE_COLUMNS) for j in range(0, len(X), TILE_COLUMNS))
+                return np.asarray(sum(self._whole[:, cut] @ X[cut] for cut in cuts))
         used = np.flatnonzero(X.reshape(len(X), -1).any(axis=1))
-        samples = self._X if used.size == len(X) else self._X[used]
-        return self._kernel.times(self._X, samples, X[used], self._origin)
+        samples = self.samples if used.size == len(X) else self.samples[used]
+        return self.kernel.times(self.samples, samples, X[used], self._origin)
 
     def rmatmat(self, Y: Array) -> Array:
         return self.matmat(Y)
@@ -75,16 +82,32 @@ class KernelOracle(Oracle):
     @contextmanager
     def held_whole(self) -> Iterator[Array]:
         """All of K in float64. Meanwhile, products use it and compute no entry again."""
-        samples = self._kernel.prepared(self._X, self._origin)
-        self._whole = np.require(self._kernel.tile(samples, samples), requirements=["C", "W"])
+        outer = self._whole
+        self._whole = self._all_entries() if outer is None else outer
         try:
             yield self._whole
         finally:
-            self._whole = None
+            self._whole = outer
+
+    def _all_entries(self) -> Array:
+        """Half of the tiles are mirrored; but not a user's, whose symmetry is yet to be tested."""
+        samples, n = self.kernel.prepared(self.samples, self._origin), self.shape[0]
+        if n <= TILE_ROWS or callable(self.kernel.kind):
+            return np.require(self.kernel.tile(samples, samples), requirements=["C", "W"])
+        K, cuts = np.empty((n, n)), (slice(i, i + _SQUARE) for i in range(0, n, _SQUARE))
+
+        def fill(pair: tuple[tuple[slice, Prepared], ...]) -> None:
+            (rows, left), (columns, right) = pair
+            K[rows, columns] = tile = self.kernel.tile(left, right)
+            K[columns, rows] = tile.T
+
+        pairs = combinations_with_replacement([(cut, samples.take(cut)) for cut in cuts], 2)
+        for_each(fill, pairs, self.kernel.threads(n * n // 2))
+        return K
 
     @cached_property
     def _in_float32(self) -> Prepared:
-        return self._kernel.prepared(self._X, self._origin, np.float32)
+        return self.kernel.prepared(self.samples, self._origin, np.float32)
 
     def tiles(self, heaviest: float) -> "Tiles":
         """In float32 if that is accurate enough for coefficients of up to this size."""
@@ -92,10 +115,10 @@ class KernelOracle(Oracle):
         is_mild = heaviest * largest <= _FLOAT32_STIFFNESS
         if is_mild and 1 / _FLOAT32_RANGE < largest < _FLOAT32_RANGE:
             samples = self._in_float32
-            if self._kernel.kind != "rbf" or samples.halves.max() <= _FLOAT32_EXPONENT:
-                return Tiles(self._kernel, samples)
+            if self.kernel.kind != "rbf" or samples.halves.max() <= _FLOAT32_EXPONENT:
+                return Tiles(self.kernel, samples)
         vars(self).pop("_in_float32", None)
-        return Tiles(self._kernel, self._kernel.prepared(self._X, self._origin))
+        return Tiles(self.kernel, self.kernel.prepared(self.samples, self._origin))
 
 
 class Tiles:
