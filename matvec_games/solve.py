@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ._validation import require_positive
-from .costs import Ball, Conjugate, Hinge, Simplex, SquaredHinge
+from .costs import Ball, Conjugate, Simplex
 from .costs.base import Cost
-from .costs.sample_weights import SampleWeights
+from .costs.sample_weights import LOSSES, SampleWeights
 from .costs.written import as_cost
 from .game import RowSet
 from .game.problem import Problem
@@ -154,12 +154,12 @@ def minimize(
 
 def _as_sample_weights(x_cost: Cost, y_cost: Cost, n: int) -> SampleWeights | None:
     """A soft margin has solvers of its own, which take y without the labels' signs."""
-    loss, round_ = y_cost.dual, x_cost.round
-    if not (isinstance(loss, Hinge | SquaredHinge) and np.any(loss.C)):
+    loss: Any = y_cost.dual
+    round_, kind = x_cost.round, next((k for k in LOSSES if isinstance(loss, LOSSES[k])), None)
+    if kind is None or not np.any(loss.C):
         return None
     if round_ is None or round_.stiffness != 1 or not round_.is_centred:
         return None
-    kind = "hinge" if isinstance(loss, Hinge) else "squared_hinge"
     return SampleWeights(loss.signs * np.ones(n), loss.C * np.ones(n), kind, False)
 
 

@@ -1,4 +1,4 @@
-"""Scores and winners for fitted planes, with no copy of the samples."""
+"""Scores, winners and probabilities for fitted planes, with no copy of the samples."""
 
 from typing import Any
 
@@ -33,6 +33,20 @@ def linear_scores(X: Matrix, coef: Array, intercept: Array) -> Array:
     for start in range(0, n, step := max(1, _PIECE * n // max(X.size, 1))):
         scores[start : start + step] += X[start : start + step].astype(np.float64) @ weights
     return scores
+
+
+def log_probabilities(scores: Array, is_by_pair: bool) -> Array:
+    """From logistic scores. Each class's chance against the rest is scaled so that they add to 1."""
+    if is_by_pair:
+        raise ValueError(
+            "a kernel model of more than two classes votes by pairs, and has no probabilities; "
+            "fit each class against the rest, as scikit-learn's OneVsRestClassifier does"
+        )
+    if scores.shape[1] == 1:
+        return np.asarray(-np.logaddexp(0, scores * [1, -1]))
+    logs = -np.logaddexp(0, -scores)
+    logs -= logs.max(axis=1, keepdims=True)
+    return np.asarray(logs - np.log(np.exp(logs).sum(axis=1, keepdims=True)))
 
 
 def winners(scores: Array) -> Array:

@@ -1,10 +1,9 @@
 """The scikit-learn estimator for a soft margin."""
 
-import math
-from numbers import Real
 from typing import Any, Self
 
 import numpy as np
+from sklearn.utils.metaestimators import available_if
 
 from .._types import Array, Vector
 from ..ledger import Counts
@@ -16,8 +15,17 @@ from .fitting import first_unsolved
 from .kernel_settings import USUAL_CACHE_SIZE
 from .labels import against_the_rest, checked_weights, class_factors
 from .pairwise import soft_margins
+from .scoring import log_probabilities
 from .soft_margin import FittedPlanes, fit_planes, require_soft_settings
 from .voting import Expansion
+
+_CERTAIN = 1000.0  # a lead in logits that leaves the other class a probability of exactly 0
+
+
+def _is_logistic(model: "SoftMarginClassifier") -> bool:
+    if model.loss != "logistic":
+        raise AttributeError('probabilities need loss="logistic"')
+    return True
 
 
 class SoftMarginClassifier(MarginEstimator):
@@ -29,7 +37,8 @@ class SoftMarginClassifier(MarginEstimator):
 
     Args:
         C: The weight of the loss. Less regularises more.
-        loss: "squared_hinge", as in `LinearSVC`, or "hinge", as in `SVC`.
+        loss: "squared_hinge", as in `LinearSVC`; "hinge", as in `SVC`; or "logistic", as in
+            `LogisticRegression`, which also gives `predict_proba`.
         class_weight: A mapping from class to weight, or "balanced" for equal totals.
         fit_intercept: Fit an exact, unpenalised intercept.
         rtol: The relative gap allowed in each objective. None is 1e-4.
@@ -106,8 +115,6 @@ class SoftMarginClassifier(MarginEstimator):
         A `sample_weight` of k counts as k copies of the row, and 0 drops it. A class that is left
         without weight stays in `classes_`, but is never predicted.
         """
-        if isinstance(self.C, Real) and math.inf == self.C:
-            raise ValueError("C must be finite; for the hard margin, use MaxMarginClassifier")
         require_soft_settings(self.C, self.loss)
         X, classes, codes = self._training_data(X, y)
         given = checked_weights(sample_weight, codes.size)
@@ -142,13 +149,29 @@ class SoftMarginClassifier(MarginEstimator):
             self._warn_if_unsolved(worst.status, worst.message, largest)
         return self
 
+    @available_if(_is_logistic)
+    def predict_log_proba(self, X: Any) -> Array:
+        """The logarithms of `predict_proba`, which keep their digits far from the boundary."""
+        scores = self._scores(X, by_pair=False)
+        return log_probabilities(scores, self.classes_.size > 2 and not hasattr(self, "coef_"))
+
+    @available_if(_is_logistic)
+    def predict_proba(self, X: Any) -> Array:
+        """Each sample's probability of each class. With a kernel, only for two classes."""
+        return np.asarray(np.exp(self.predict_log_proba(X)))
+
+    @property
+    def _lead(self) -> float:
+        """The score by which a class without weight loses."""
+        return _CERTAIN if self.loss == "logistic" else 1.0
+
     def _fit_planes(
         self, X: Any, classes: Array, codes: Array, has_weight: Array, options: dict[str, Any]
     ) -> list[FittedPlanes]:
         samples, signs = as_oracle(X), against_the_rest(codes, classes.size)
         coef, intercept = np.zeros((len(signs), X.shape[1])), np.zeros(len(signs))
         if has_weight.sum() == 1:  # that class always wins, so there is nothing to solve
-            intercept = signs[:, has_weight[codes].argmax()].copy()
+            intercept = self._lead * signs[:, has_weight[codes].argmax()]
             self._keep_planes(classes, coef, intercept, np.zeros(0, int))
             return []
         kept = has_weight[-len(signs) :]
@@ -158,7 +181,8 @@ class SoftMarginClassifier(MarginEstimator):
         )
         coef[kept], intercept[kept] = planes.coef, planes.intercept
         # A score below the others' mean never wins, and unlike -inf an ensemble can average it.
-        coef[~kept], intercept[~kept] = planes.coef.mean(axis=0), planes.intercept.mean() - 1
+        coef[~kept] = planes.coef.mean(axis=0)
+        intercept[~kept] = planes.intercept.mean() - self._lead
         self._keep_planes(classes, coef, intercept, np.flatnonzero(planes.is_support.any(axis=0)))
         return [planes]
 
@@ -171,6 +195,7 @@ class SoftMarginClassifier(MarginEstimator):
         if count == 1:
             alone = Expansion(np.zeros((0, 0)), np.zeros(1, int), np.zeros(0))
             self._keep_pairs(classes, alone.among(has_weight), np.zeros(0, int), kernel, X)
+            self.intercept_ = self._lead * self.intercept_
             return [], 0.0
         oracle_for, codes = self._oracles(kernel, X), (np.cumsum(has_weight) - 1)[codes]
         pairs = soft_margins(oracle_for, codes, count, starts=self._dual_starts(), **options)

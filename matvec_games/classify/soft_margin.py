@@ -1,6 +1,8 @@
 """From labelled data to a soft margin's problem, and from its solution to planes."""
 
+import math
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -63,13 +65,14 @@ def soft_margin(
 ) -> SoftMargin:
     """Minimise |coef|^2 / 2 + C sum(weight * loss) over planes, with a proof.
 
-    A sample's slack is max(0, 1 - sign * (coef . x + intercept)).
+    A sample's margin is sign * (coef . x + intercept), and its slack is max(0, 1 - margin).
 
     Args:
         X: One sample a row, as anything that `solve` takes. It is not rescaled.
         labels: Any two distinct values, one for each row.
         C: The weight of the loss. Less regularises more.
-        loss: "squared_hinge", the square of the slack, or "hinge", the slack itself.
+        loss: "squared_hinge", the square of the slack; "hinge", the slack itself; or "logistic",
+            log(1 + exp(-margin)).
         sample_weight: A weight of k counts as k copies of the row, and 0 drops it.
         fit_intercept: Allow an exact, unpenalised intercept; else the plane meets the origin.
         **solve_options: As in `solve`. `eps` and `rtol` bound the gap in the objective.
@@ -105,8 +108,10 @@ class FittedPlanes:
 def require_soft_settings(C: Any, loss: Any) -> None:
     if C is None:
         raise TypeError("C must be a number, not None")
+    if isinstance(C, Real) and math.inf == C:
+        raise ValueError("C must be finite; for the hard margin, use MaxMarginClassifier")
     require_positive("C", C)
-    require_choice("loss", loss, LOSSES)
+    require_choice("loss", loss, tuple(LOSSES))
 
 
 def fit_planes(

@@ -21,6 +21,7 @@ _EXAMPLES = """\
   matvec-games fit train.csv --model model.npz
   matvec-games fit train.csv -C 1 --standardise --ignore-columns id --model model.npz
   matvec-games fit train.svm.gz -C 10 --loss hinge --kernel rbf --json
+  matvec-games fit train.csv -C 1 --loss logistic --model model.npz
   matvec-games fit terms.mtx --transpose --labels classes.txt"""
 
 
@@ -75,7 +76,8 @@ def _settle_flags(arguments: argparse.Namespace) -> None:
     for name, (is_allowed, problem) in rules.items():
         if getattr(arguments, name) is not None and not is_allowed:
             raise ValueError(f"--{name.replace('_', '-')} {problem}")
-    for name, usual in {"loss": LOSSES[0], "gamma": "scale", "degree": 3, "coef0": 0.0}.items():
+    defaults = {"loss": "squared_hinge", "gamma": "scale", "degree": 3, "coef0": 0.0}
+    for name, usual in defaults.items():
         if getattr(arguments, name) is None:
             setattr(arguments, name, usual)
     require_kernel_settings(

@@ -12,16 +12,18 @@ from ..io.model import matching_order
 from .arguments import add_command, add_file_flags, load
 from .output import Exit, tell
 
-_EXAMPLES = "  matvec-games predict model.npz test.csv > labels.txt"
+_EXAMPLES = """\
+  matvec-games predict model.npz test.csv > labels.txt
+  matvec-games predict logistic.npz test.csv --probabilities"""
 
 
 def register(commands: Any) -> None:
     parser = add_command(commands, "predict", "print a model's label for each sample", _EXAMPLES)
     parser.add_argument("model", metavar="MODEL", help="a file from `fit --model`")
     parser.add_argument("file", metavar="FILE", help="samples, with or without labels")
-    parser.add_argument(
-        "--scores", action="store_true", help="follow each label by its scores, after tabs"
-    )
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--scores", action="store_true", help="follow each label by its scores, after tabs")
+    add("--probabilities", action="store_true", help="or by each class's, after --loss logistic")
     add_file_flags(parser, labels=True)
     parser.set_defaults(run=run)
 
@@ -39,7 +41,10 @@ def run(arguments: argparse.Namespace) -> Exit:
     )
     codes, scores = model.classify(_aligned(arguments.file, dataset, model))
     lines = model.classes[codes].tolist()
-    if arguments.scores:
+    if arguments.probabilities:
+        scores = model.probabilities(scores)
+        tell(f"the probabilities are those of {', '.join(model.classes.tolist())}")
+    if arguments.scores or arguments.probabilities:
         rows = zip(lines, scores.tolist(), strict=True)
         lines = ["\t".join([label, *(f"{score:.9g}" for score in row)]) for label, row in rows]
     print("\n".join(lines))

@@ -81,6 +81,7 @@ def train(
         ignored_names=np.array(dataset.ignored.names, dtype=str),
         offset=offset if is_kept else offset[:0],
         scale=scale if is_kept else scale[:0],
+        loss="" if flags.C is None else flags.loss,
         **fields,
     )
     worst = first_unsolved(margins or [fit.result for fit in soft])

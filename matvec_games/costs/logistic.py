@@ -12,27 +12,51 @@ from .hinge import against, labelled
 from .jacobian import Jacobian
 from .separable import Separable
 
+_LOG2 = math.log(2)
+_TAYLOR = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
+_FARTHEST = 600.0  # a larger logit counts as this, which keeps chances from being subnormal
+_TINY = math.ulp(0.0)
+
+
+@kernel
+def sigmoid(z: float) -> tuple[float, float]:
+    """1 / (1 + exp(-z)) and its slope, written so that a loop compiles to vector instructions."""
+    x = -abs(z) if abs(z) < _FARTHEST else -_FARTHEST
+    power = np.floor(x * (1 / _LOG2) + 0.5)
+    rest, odds = x - power * _LOG2, 0.0
+    for term in _TAYLOR:
+        odds = odds * rest + term
+    odds *= np.int64((np.int64(np.int32(power)) + 1023) << 52).view(np.float64)
+    likely = 1 / (1 + odds)
+    return likely if z > 0 else odds * likely, odds * likely * likely
+
+
+@kernel
+def chance(margin: float, pull: float, guess: float = -math.inf, last_move: float = 1e-8) -> float:
+    """The p with p = 1 / (1 + exp(margin + pull p)). `guess` is one at margin + pull p."""
+    is_mirrored = margin + pull / 2 < 0  # then p > 1/2, and 1 - p solves the same equation
+    if is_mirrored:
+        margin, guess = -margin - pull, -guess if guess > -math.inf else guess
+    # Newton's method on z = margin + pull p falls below the root at once, and then rises to it.
+    least = max(margin, 0.0)
+    z = max(least, guess)
+    if pull > 20:  # log(1 + pull p) bounds z's share of pull p from above
+        z = max(z, math.log(pull / 2) - math.log(abs(margin) + math.log(pull) + 1))
+    for _ in range(100):
+        p = 1 / (1 + math.exp(min(z, 700.0)))
+        move = (margin + pull * p - z) / (1 + pull * p * (1 - p))
+        if abs(move) < last_move:
+            p -= move * p * (1 - p)
+            break
+        z = max(z + move, least)
+    return 1 - p if is_mirrored else p
+
 
 @kernel
 def _chances(margins: Vector, pulls: Vector) -> Vector:
-    """For each entry, the p with p = 1 / (1 + exp(margin + pull p))."""
     out = np.empty(margins.size)
     for i in range(out.size):
-        margin, pull = margins[i], pulls[i]
-        is_mirrored = margin + pull / 2 < 0  # then p > 1/2, and 1 - p solves the same equation
-        margin = -margin - pull if is_mirrored else margin
-        # Newton's method on z = margin + pull p rises to the root from below.
-        z = max(margin, 0.0)
-        if pull > 20:  # log(1 + pull p) bounds z's share of pull p from above
-            z = max(z, math.log(pull / 2) - math.log(abs(margin) + math.log(pull) + 1))
-        for _ in range(100):
-            p = 1 / (1 + math.exp(min(z, 700.0)))
-            move = (margin + pull * p - z) / (1 + pull * p * (1 - p))
-            z += move
-            if abs(move) < 1e-8:
-                p -= move * p * (1 - p)
-                break
-        out[i] = 1 - p if is_mirrored else p
+        out[i] = chance(margins[i], pulls[i])
     return out
 
 
@@ -46,7 +70,7 @@ class Logistic(Separable):
         self.signs, self.C = labelled("Logistic", signs, C)
 
     def _terms(self, z: Vector) -> Vector:
-        return np.asarray(self.C * np.logaddexp(0, -self.signs * z))
+        return np.asarray(self.C * (np.maximum(-self.signs * z, 0) + np.log1p(np.exp(-abs(z)))))
 
     def gradient(self, z: Vector) -> Vector:
         return np.asarray(-self.signs * self.C / (1 + np.exp(np.minimum(self.signs * z, 700))))
@@ -69,12 +93,10 @@ class _Entropy(Separable):
         self.low, self.high = against(of.signs, of.C)
 
     def _terms(self, s: Vector) -> Vector:
-        from scipy.special import xlog1py, xlogy
-
         size, C = np.abs(s), self._of.C
         least = np.minimum(size, C - size)  # the cost is the same at p and 1 - p
         p = least / np.where(C > 0, C, 1)
-        return np.asarray(xlogy(least, p) + xlog1py(C - least, -p))
+        return np.asarray(least * np.log(np.maximum(p, _TINY)) + (C - least) * np.log1p(-p))
 
     def prox(self, v: Vector, step: float) -> Vector:
         of = self._of

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,10 +12,10 @@ from ..rounding import Error, exact_sum, share
 from .base import SLACK, Cost, flat
 from .hinge import Hinge, SquaredHinge
 from .jacobian import Jacobian
+from .logistic import Logistic
 from .searches import line_minimum, weighted_quantile
 
-_KINDS = {"squared_hinge": SquaredHinge, "hinge": Hinge}
-LOSSES = tuple(_KINDS)
+LOSSES = {"squared_hinge": SquaredHinge, "hinge": Hinge, "logistic": Logistic}
 _TIED = 1e-12  # of the weight: within this of a flat stretch, the intercept takes its middle
 
 
@@ -29,20 +29,27 @@ def _total_loss(scores: Vector, signs: Vector, weights: Vector, b: float, square
     return total
 
 
+def _root(*line: Any) -> float:
+    """Where the losses alone are least along a line, to the last digits."""
+    return line_minimum(*line, 0.0, 0.0, 0.0)[0]  # type: ignore[call-arg]
+
+
 class SampleWeights(Cost):
     """The y >= 0 whose best reply to scores is worth sum(weights * loss(1 + scores)).
 
     y earns its sum. Under the hinge, y <= weights. Under the squared hinge, it pays
-    sum(y^2 / (4 weights)). With an intercept, the two classes have equal sums.
+    sum(y^2 / (4 weights)). The logistic loss is log(1 + exp(scores)), and its y earns the entropy
+    of y / weights instead. With an intercept, the two classes have equal sums.
     """
 
     def __init__(self, signs: Vector, weights: Vector, loss: str, has_intercept: bool) -> None:
         self.signs, self.weights, self.loss = signs, weights, loss
         self.has_intercept, self.balance = has_intercept, signs if has_intercept else None
-        self.is_squared, is_kept = loss == "squared_hinge", weights > 0
+        self.is_squared, self.is_logistic = loss == "squared_hinge", loss == "logistic"
+        is_kept = weights > 0
         self.caps = np.where(is_kept, np.inf, 0.0) if self.is_squared else weights
         self.ridges = np.divide(0.5 * self.is_squared, weights, 0 * weights, where=is_kept)
-        """The second derivative of each row's cost."""
+        """The second derivative of each row's cost, under either hinge."""
 
     def for_signs(self, signs: Vector) -> "SampleWeights":
         """The same losses under other labels."""
@@ -51,7 +58,7 @@ class SampleWeights(Cost):
 
     @cached_property
     def unbalanced(self) -> Cost:
-        return _KINDS[self.loss](-1, self.weights).dual
+        return LOSSES[self.loss](-1, self.weights).dual
 
     def start(self, size: int) -> Vector:
         return np.zeros(size)
@@ -63,28 +70,34 @@ class SampleWeights(Cost):
         return self.nominal(y)
 
     def nominal(self, y: Vector) -> float:
+        if self.is_logistic:
+            return self.unbalanced.nominal(y)
         return (dot(y * self.ridges, y) / 2 if self.is_squared else 0.0) - float(y.sum())
 
     def bound(self, z: Vector, error: Error) -> float:
         if np.any(error.entries) and self.has_intercept:
             return math.inf
-        # Scaling one class down by the slip would restore the balance.
-        return self.unbalanced.bound(z, error) + 2 * float(np.sum(self.slip(z)))
+        # Scaling one class down would restore the balance, and lose that share of what it earns.
+        cost = self.unbalanced.bound(z, error)
+        return cost + 2 * self._imbalance(z) * max(float(z.sum()), -cost)
 
     def intercept(self, scores: Vector) -> float:
         signs, weights = self.signs, self.weights
         if not self.has_intercept:
             return 0.0
+        if self.is_logistic:
+            return _root(scores, signs, weights, 0 * scores, 1.0, 1.0, True)
         if self.is_squared:
-            return line_minimum(1 + scores, signs, weights, 0 * scores, 2.0, np.inf, 0.0, 0.0, 0.0)[
-                0
-            ]
+            return _root(1 + scores, signs, weights, 0 * scores, 2.0, np.inf, False)
         # The loss's slope is the weight of the kinks below b, less `mass`.
         kinks, own, mass = signs * (1 + scores), weights.copy(), dot(weights, (1 + signs) / 2)
         return sum(weighted_quantile(kinks, own, mass * (1 + side * _TIED)) for side in (-1, 1)) / 2
 
     def conjugate(self, s: Vector) -> float:
-        return _total_loss(s, self.signs, self.weights, self.intercept(s), self.is_squared)
+        b = self.intercept(s)
+        if self.is_logistic:
+            return self.unbalanced.conjugate(s - b * self.signs)
+        return _total_loss(s, self.signs, self.weights, b, self.is_squared)
 
     def _sums(self, y: Vector) -> tuple[float, float]:
         return exact_sum(y * (self.signs > 0)), exact_sum(y * (self.signs < 0))
@@ -100,10 +113,14 @@ class SampleWeights(Cost):
             return y
         return y * np.where(self.signs > 0, least / (positive or 1), least / (negative or 1))
 
-    def slip(self, y: Vector) -> Vector | float:
+    def _imbalance(self, y: Vector) -> float:
+        """A share of y that is enough to make the classes' sums exactly equal."""
         if not (self.has_intercept and (total := float(y.sum()))):
             return 0.0
-        return y * (4 * abs(exact_sum(y * self.signs)) / total + share(y.size) ** 2)
+        return 4 * abs(exact_sum(y * self.signs)) / total + share(y.size) ** 2
+
+    def slip(self, y: Vector) -> Vector | float:
+        return y * self._imbalance(y) if self.has_intercept else 0.0
 
     def _balanced(self, v: Vector, step: float) -> Vector:
         """v - b signs, for the b at which the step leaves equal sums in both classes."""
@@ -111,11 +128,15 @@ class SampleWeights(Cost):
             return v
         kept = self.caps > 0
         y, signs, caps = (v + step)[kept], self.signs[kept], self.caps[kept]
-        if self.is_squared:
+        if self.is_logistic:
+            unit = step + float(caps.mean())  # of b, whichever of the two terms curves more
+            change = signs * (unit / step)
+            b = unit * _root(v[kept] / step, change, caps, caps / step, 1.0, 1.0, True)
+        elif self.is_squared:
             shrink = 1 / (1 + step * self.ridges[kept])
-            b = line_minimum(y, signs, shrink, 0 * y, 1.0, np.inf, 0.0, 0.0, 0.0)[0]
+            b = _root(y, signs, shrink, 0 * y, 1.0, np.inf, False)
         else:
-            b = line_minimum(y / caps, signs / caps, caps**2, 0 * y, 1.0, 1.0, 0.0, 0.0, 0.0)[0]
+            b = _root(y / caps, signs / caps, caps**2, 0 * y, 1.0, 1.0, False)
         return v - b * self.signs
 
     def prox(self, v: Vector, step: float) -> Vector:

@@ -12,8 +12,9 @@ import scipy.sparse as sp
 from .._types import Array, Matrix
 from ..classify.columns import standardised
 from ..classify.samples import as_samples, require_finite, require_finite_scores
-from ..classify.scoring import is_operator, linear_scores, winners
+from ..classify.scoring import is_operator, linear_scores, log_probabilities, winners
 from ..classify.voting import Expansion
+from ..costs.sample_weights import LOSSES
 from ..oracles.kernels.functions import Kernel
 from .arrays import ZIP_MAGIC, read_npz
 from .labels import checked_label, require_known
@@ -21,7 +22,7 @@ from .request import Dataset, Ignored
 from .source import FileError
 from .writing import atomic_file
 
-VERSION = 2
+VERSION = 3
 # Each array's dimensions and kind of dtype, by the version that brought it.
 _LAYOUTS = {
     1: {
@@ -48,6 +49,7 @@ _LAYOUTS = {
         "support_indices": (1, "i"),
         "support_indptr": (1, "i"),
     },
+    3: {"loss": (0, "U")},
 }
 _PIECE = 1 << 22  # entries that are standardised at a time
 
@@ -66,6 +68,7 @@ class Model:
         margin_bound: The proved bounds on those margins.
         offset: With `scale`, how the columns were standardised: (X - offset) / scale.
         kernel: "linear", "rbf" or "poly", with its `gamma`, `degree` and `coef0`.
+        loss: That of a model fitted with `-C`. It is empty for others, and before version 3.
     """
 
     coef: Array
@@ -89,6 +92,7 @@ class Model:
     support_data: Array = field(default_factory=partial(np.zeros, 0, float))
     support_indices: Array = field(default_factory=partial(np.zeros, 0, np.int64))
     support_indptr: Array = field(default_factory=partial(np.zeros, 0, np.int64))
+    loss: str = ""
 
     def __repr__(self) -> str:
         return f"Model({self.kernel}, {self.n_features} features, classes={self.classes.tolist()})"
@@ -115,6 +119,17 @@ class Model:
         """Each sample's score, which is positive for `classes[1]`; or a score for each class."""
         scores = self.classify(X)[1]
         return scores[:, 0] if scores.shape[1] == 1 else scores
+
+    def predict_proba(self, X: Any) -> Array:
+        """Each sample's probability of each class, for a model fitted with `--loss logistic`."""
+        return self.probabilities(self.classify(X)[1])
+
+    def probabilities(self, scores: Array) -> Array:
+        """The same, from the scores that `classify` returns."""
+        if self.loss != "logistic":
+            raise ValueError("probabilities need a model that was fitted with --loss logistic")
+        is_by_pair = self.kernel != "linear" and self.classes.size > 2
+        return np.asarray(np.exp(log_probabilities(scores, is_by_pair)))
 
     def classify(self, X: Any) -> tuple[Array, Array]:
         """Each sample's position in `classes`, and its scores."""
@@ -229,6 +244,7 @@ class Model:
             and self.n_features > 0
             and self.intercept.size == functions
             and self.feature_names.size in (0, self.n_features)
+            and self.loss in ("", *LOSSES)
             and self.index_base in (-1, 0, 1)
             and self.ignored_names.size in (0, self.ignored_positions.size)
             and all(

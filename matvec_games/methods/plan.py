@@ -38,7 +38,7 @@ def plan(game: Game, memory: int) -> Iterator[Candidate]:
     traits = game.oracle.traits
     if traits.has_rows:
         return on_stored_rows(game, memory)
-    if traits.has_entries and (game.problem.is_on_unit_ball or _has_sample_weights(game)):
+    if traits.has_entries and (game.problem.is_on_unit_ball or _has_sample_weights(game, "hinge")):
         return on_kernel(game, on_stored_rows)
     steps = _on_products(game, memory)
     if can_guard(game):
@@ -46,8 +46,10 @@ def plan(game: Game, memory: int) -> Iterator[Candidate]:
     return _until_reading_pays(game, steps) if fits(game, memory) else steps
 
 
-def _has_sample_weights(game: Game) -> bool:
-    return isinstance(game.problem.plane_costs[0], SampleWeights)
+def _has_sample_weights(game: Game, family: str = "") -> bool:
+    """The solvers on a kernel's entries take only the hinges, whose duals are quadratic."""
+    cost = game.problem.plane_costs[0]
+    return isinstance(cost, SampleWeights) and cost.loss.endswith(family)
 
 
 def on_stored_rows(game: Game, memory: int = USUAL_MEMORY) -> Iterator[Candidate]:

@@ -1,4 +1,4 @@
-"""The compiled loops of coordinate descent."""
+"""The compiled loops that mix the last few sweeps."""
 
 from typing import NamedTuple
 
@@ -6,10 +6,8 @@ import numpy as np
 
 from ...._compiled import dot, kernel
 from ...._types import Array, Vector
-from ....oracles.prefetch import CACHE_LINE, prefetch
 from ....oracles.views import Lines, line
 
-_CACHED_ENTRIES = 200_000  # a smaller matrix stays in cache, where prefetching only costs
 _BLOCK = 1024  # entries handled at a time, so that several uses of them cost one pass
 
 
@@ -23,7 +21,6 @@ class Dual(NamedTuple):
     lines: Lines
     signs: Vector
     group: Array
-    inverse_curvature: Vector
     extra: Array
     gains: Vector
     cap: float
@@ -37,59 +34,6 @@ def _add_row(dual: Dual, i: int, change: float, w: Vector) -> None:
         w[indices[k]] += weight * values[k]
     w[-2] += change * dual.extra[dual.group[i], 0]
     w[-1] += change * dual.extra[dual.group[i], 1]
-
-
-@kernel
-def sweep(
-    dual: Dual, order: Array, alpha: Vector, w: Vector, band: float, keep: Array
-) -> tuple[int, float]:
-    """Minimise along each coordinate in turn. Returns the multiply-adds and the worst violation.
-
-    `keep` is cleared for rows that are held at a bound by more than `band`.
-    """
-    (starts, indices, data, dense), signs, group, inverse_curvature, extra, gains, cap = dual
-    work, worst, mass, balance = 0, 0.0, w[-2], w[-1]
-    is_far = not dense and data.size > _CACHED_ENTRIES
-    for t in range(order.size):
-        if t + 6 < order.size:
-            ahead = order[t + 6]
-            prefetch(alpha, ahead)
-            prefetch(starts, ahead)
-            if is_far:
-                ahead = order[t + 2]
-                for position in range(starts[ahead], starts[ahead + 1], CACHE_LINE // 8):
-                    prefetch(data, position)
-                for position in range(starts[ahead], starts[ahead + 1], CACHE_LINE // 4):
-                    prefetch(indices, position)
-        i = order[t]
-        first, end = np.uint64(starts[i]), np.uint64(starts[i + 1])
-        score = 0.0
-        if dense:
-            for k in range(end - first):
-                score += data[first + k] * w[k]
-        else:
-            for k in range(first, end):
-                score += data[k] * w[indices[k]]
-        member, old = group[i], alpha[i]
-        slope = signs[i] * score + extra[member, 0] * mass + extra[member, 1] * balance
-        slope -= gains[member]
-        new = min(max(old - slope * inverse_curvature[i], 0.0), cap)
-        work += starts[i + 1] - starts[i]
-        keep[t] = new != old or abs(slope) <= band
-        if new == old:
-            continue
-        worst, alpha[i], weight = max(worst, abs(slope)), new, (new - old) * signs[i]
-        if dense:
-            for k in range(end - first):
-                w[k] += weight * data[first + k]
-        else:
-            for k in range(first, end):
-                w[indices[k]] += weight * data[k]
-        mass += (new - old) * extra[member, 0]
-        balance += (new - old) * extra[member, 1]
-        work += starts[i + 1] - starts[i]
-    w[-2], w[-1] = mass, balance
-    return work, worst
 
 
 @kernel

@@ -15,7 +15,7 @@ from ...protocol import BaseMethod, Needs
 from ..losses import least_losses
 from .active_set import MOST_SUPPORT, ActiveSet
 from .least_squares import near_zero
-from .sweeps import Sweeps
+from .sweeps import HardSweeps
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Coordinate(BaseMethod):
             return
         view = game.oracle.rows()
         game.announce(self.name)
-        sweeps = Sweeps(game, view, game.start_y if game.is_warm else None)
+        sweeps = HardSweeps(game, view, game.start_y if game.is_warm else None)
         pace = Pace(spent=game.ledger.total.work)
         for candidate in sweeps.iterate():
             yield candidate

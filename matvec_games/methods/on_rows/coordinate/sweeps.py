@@ -10,7 +10,8 @@ from ...._types import Array, Vector
 from ....game import Candidate, Game
 from ....ledger import tree_depth
 from ....oracles.views import RowView
-from .kernels import Dual, clamp, extrapolate, record, sweep
+from ..losses.sweep_kernel import BAND, GAIN, IMBALANCE, INTERCEPT, MASS, STATE_SIZE, SweptRows, sweep
+from .kernels import Dual, clamp, extrapolate, record
 
 _MEMORY = 3  # moves that are mixed
 _PLAIN_STEPS = 6  # before that, too many rows come and go for mixing to help
@@ -20,7 +21,7 @@ _NEAR = 0.2  # rows further from the margin than this share of it sit out until 
 _SLICE_ENTRIES = 100_000_000  # compiled loops return this often, so that limits and Ctrl-C can act
 
 
-class Sweeps:
+class HardSweeps:
     """Without a cap the problem is homogeneous, so the total mass is left free and divided out."""
 
     def __init__(self, game: Game, view: RowView, start: Vector | None) -> None:
@@ -34,11 +35,14 @@ class Sweeps:
             view.lines(),
             view.row_signs,
             rows.group,
-            inverse_curvature=1 / np.where(curvature > 0, curvature, np.inf),
             extra=np.array([[mass, -balance], [mass, balance]]),
             gains=np.full(2, mass**2 if rows.is_capped else typical**2),
             cap=rows.cap,
         )
+        table = np.zeros((n, 4))
+        table[:, 0], table[:, 2] = 1 / np.where(curvature > 0, curvature, np.inf), rows.cap
+        self._rows = SweptRows(self._dual.lines, table, mass**2, balance**2)
+        self._signs = view.row_signs, view.row_signs if rows.signs is None else rows.signs
         self._slice = max(1, _SLICE_ENTRIES * n // (1 + int(self._dual.lines.starts[-1])))
         self.alpha, self._w = np.zeros(n), np.zeros(d + 2)
         self._order, self._worst = game.rng.permutation(n), math.inf
@@ -93,18 +97,23 @@ class Sweeps:
 
     def _sweep(self) -> int:
         """One pass in a fresh random order; a repeated order converges several times slower."""
-        game, total = self._game, 0
-        order = game.rng.permutation(self._order)
-        band = min(_NEAR * self._level(), self._worst)
-        keep, self._worst = np.empty(order.size, bool), 0.0
+        game, dual, w, total, kept = self._game, self._dual, self._w, 0, []
+        order, state = game.rng.permutation(self._order), np.zeros(STATE_SIZE)
+        low, high = (dual.gains - dual.extra @ w[-2:]).tolist()
+        state[GAIN], state[INTERCEPT] = (low + high) / 2, (low - high) / 2
+        state[BAND], self._worst = min(_NEAR * self._level(), self._worst), 0.0
         for start in range(0, order.size, self._slice):
-            part = slice(start, start + self._slice)
-            work, worst = sweep(self._dual, order[part], self.alpha, self._w, band, keep[part])
-            self._worst, total = max(self._worst, worst), total + work
-            game.oracle.report_reads(rows=keep[part].size)
-            game.ledger.charge(work, keep[part].size * tree_depth(game.shape[1]))
+            part = order[start : start + self._slice]
+            count, read, written, worst, _, _ = sweep(
+                self._rows, *self._signs, self.alpha, w, part, state
+            )
+            self._worst, total = max(self._worst, worst), total + read + written
+            kept.append(part[:count])
+            game.oracle.report_reads(rows=part.size)
+            game.ledger.charge(read + written, part.size * tree_depth(game.shape[1]))
             game.oracle.check_time()
-        self._order = order[keep]
+        w[-2:] += dual.extra[1] * (state[MASS], state[IMBALANCE])
+        self._order = np.concatenate(kept)
         return total
 
     def _gain(self, alpha: Vector) -> float:

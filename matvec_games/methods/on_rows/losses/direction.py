@@ -1,6 +1,6 @@
 """Newton's direction for a soft margin, from the rows on which the loss curves.
 
-The Hessian is I + stiffness * sum of weight (x - mean)(x - mean)^T over the free rows, where mean
+The Hessian is I + stiffness * sum of bend (x - mean)(x - mean)^T over the free rows, where mean
 is theirs if there is an intercept, and else 0. It is solved in whichever space is smaller.
 """
 
@@ -117,29 +117,25 @@ class Directions:
         other._curvature = self._curvature and self._curvature.copy()
         return other
 
-    def direction(self, descent: Vector, free: Array, stiffness: float) -> Vector:
-        rows, d = np.flatnonzero(free), descent.size
-        if not rows.size:
+    def direction(self, descent: Vector, bends: Vector, stiffness: float) -> Vector:
+        free, d = np.count_nonzero(bends), descent.size
+        if not free:
             return descent
-        is_mild = stiffness * self._heaviest * rows.size < _STIFFEST_GRAM
-        are_few = rows.size < _ROWS_PER_COLUMN * d and rows.size <= MOST_FACTORED
-        if (
-            are_few
-            and is_mild
-            and (found := self._through_rows(descent, rows, stiffness)) is not None
-        ):
+        is_mild = stiffness * self._heaviest * free < _STIFFEST_GRAM
+        is_few = is_mild and free < _ROWS_PER_COLUMN * d and free <= MOST_FACTORED
+        if is_few and (found := self._through_rows(descent, bends, stiffness)) is not None:
             return found
         if d <= MOST_FACTORED:
             self._ledger.product(d * d, d)
-            return cholesky_solve(self._factor(free, stiffness), descent)
-        return self._by_conjugate_gradients(descent, rows, stiffness)
+            return cholesky_solve(self._factor(bends, stiffness), descent)
+        return self._by_conjugate_gradients(descent, bends, stiffness)
 
-    def _factor(self, free: Array, stiffness: float) -> Array:
+    def _factor(self, bends: Vector, stiffness: float) -> Array:
         samples, d = self._samples, self._samples.X.shape[1]
         if self._curvature is None or self._dtype != samples.dtype:
             self._curvature, self._dtype = Curvature(samples, samples.X.shape), samples.dtype
         curvature = self._curvature
-        if curvature.follow(samples.losses.weights * free):
+        if curvature.follow(bends):
             self._factored = None
         if self._factored and self._factored[0] == stiffness:
             return self._factored[1]
@@ -154,16 +150,16 @@ class Directions:
             is_coarse = factor is None or (factor.diagonal() ** 2 < _FLOAT32_PIVOT * diagonal).any()
             if is_coarse and samples.dtype == np.float32:
                 samples.dtype = np.float64
-                return self._factor(free, stiffness)
+                return self._factor(bends, stiffness)
             if ridge > 1e6:  # the sums have overflowed
                 return np.eye(d)
         self._factored = stiffness, factor
         return factor
 
-    def _through_rows(self, descent: Vector, rows: Array, stiffness: float) -> Vector | None:
+    def _through_rows(self, descent: Vector, bends: Vector, stiffness: float) -> Vector | None:
         """Woodbury's identity, on the Gram matrix of the free rows."""
-        samples = self._samples
-        roots = np.sqrt(samples.losses.weights[rows])
+        samples, rows = self._samples, np.flatnonzero(bends)
+        roots = np.sqrt(bends[rows])
         if samples.is_sparse:
             samples.meter.report_reads(rows=rows.size)
             block = sp.diags_array(roots) @ samples.X[rows].astype(np.float64)
@@ -184,10 +180,11 @@ class Directions:
             mix -= dot(roots, mix) / dot(roots, level) * level
         return np.asarray(descent - mix @ block)
 
-    def _by_conjugate_gradients(self, descent: Vector, rows: Array, stiffness: float) -> Vector:
+    def _by_conjugate_gradients(self, descent: Vector, bends: Vector, stiffness: float) -> Vector:
         """Preconditioned by the diagonal, so that the columns' units do not matter."""
         samples, ledger = self._samples, self._ledger
-        weights: Array = stiffness * samples.losses.weights[rows]
+        rows = np.flatnonzero(bends)
+        weights: Array = stiffness * bends[rows]
         X = samples.X
         if sp.issparse(X) or rows.size * X.shape[1] <= _MOST_COPIED:
             block = stored_oracle(X[rows])

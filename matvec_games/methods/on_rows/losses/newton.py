@@ -36,8 +36,8 @@ def newton(game: Game, W: Array, Y: Array | None) -> Iterator[Candidate]:
     planes = [
         Plane(game, cost, W[j], XW[j], None if Y is None else Y[j]) for j, cost in enumerate(costs)
     ]
-    if k > 1 and all(plane.free.sum() == np.count_nonzero(losses.weights) for plane in planes):
-        template.direction(np.zeros(d), planes[0].free, planes[0].stiffness)
+    if k > 1 and all(np.allclose(plane.bends, planes[0].bends, 0.05, 0) for plane in planes):
+        template.direction(np.zeros(d), planes[0].bends, planes[0].stiffness)
     finders: dict[int, Directions] = {}
     room = max(1, _HELD_BYTES // (16 * min(d, 2500) ** 2))
     quiet_steps = _MOST_QUIET_STEPS if n * d <= _TINY else 0
@@ -90,7 +90,7 @@ def _descents(game: Game, planes: list[Plane], origin: Vector) -> list[Vector]:
 
 
 def _step(game: Game, moves: list[tuple[Plane, Directions, Vector]]) -> None:
-    directions = np.array([c.direction(g, plane.free, plane.stiffness) for plane, c, g in moves])
+    directions = np.array([c.direction(g, plane.bends, plane.stiffness) for plane, c, g in moves])
     changes = game.problem.samples_times(directions)
     for (plane, _, _), direction, change in zip(moves, directions, changes, strict=True):
         plane.move(direction, change)

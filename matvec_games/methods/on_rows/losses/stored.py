@@ -8,7 +8,7 @@ from ....game import Candidate, Game
 from ....oracles.views import RowView
 from .direction import MOST_FACTORED
 from .newton import newton
-from .sweeps import Sweeps
+from .sweeps import SoftSweeps
 
 _FEW_COLUMNS = 200  # up to here a Newton step costs no more than a few sweeps
 _BLAS_LEAD = 40  # multiply-adds in a matrix product for the time of one in a sweep
@@ -36,7 +36,7 @@ def least_losses(game: Game, *, must_sweep: bool = False) -> Iterator[Candidate]
             patience = min(
                 patience, 4 * view.matrix.size + _NEWTON_STEPS * side**3 / 3 / _BLAS_LEAD
             )
-        sweeps = Sweeps(game)
+        sweeps = SoftSweeps(game)
         yield from sweeps.iterate(patience)
         W, Y = sweeps.W, sweeps.Y
         del sweeps

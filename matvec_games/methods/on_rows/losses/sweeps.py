@@ -1,7 +1,6 @@
-"""Dual coordinate descent for a soft margin (Hsieh and others, 2008), a plane on each thread."""
+"""Dual coordinate descent for a soft margin, a plane on each thread."""
 
 from collections.abc import Generator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +9,9 @@ from ...._types import Array, Vector
 from ....costs.sample_weights import sample_weights
 from ....game import Candidate, Game
 from ....game.bounds import claimed
+from ....game.pace import Pace
 from ....ledger import tree_depth
-from ....oracles.prefetch import CACHE_LINE, prefetch
-from ....oracles.views import Lines
+from .sweep_kernel import BAND, GAIN, IMBALANCE, INTERCEPT, MEAN_U, STATE_SIZE, SweptRows, sweep
 
 _SLICE_ENTRIES = 150_000_000  # compiled loops return this often, so that limits and Ctrl-C can act
 _BALANCE = 0.05  # the penalty on unequal class sums, over a centred row's squared length
@@ -21,92 +20,16 @@ _MOST_UNCHECKED = 8  # or after this many times the work of doing so
 _AIM = 0.6  # of the allowed gap, since the sweeps only estimate it
 _ROW_OVERHEAD = 20  # a visit's cost beside its entries, in entries
 
-
-class _Data(NamedTuple):
-    """The samples are centred without being changed, through `along` = X @ mean."""
-
-    lines: Lines
-    along: Vector
-    mean_square: float
-    balance: float
-    inverse_curvature: Vector
-    weights: Vector
-    caps: Vector
-    ridges: Vector
-    rows: Array
-    """Those with any weight."""
-
-
-# The entries of a plane's state. u = X.T (signs * y), and w = u - IMBALANCE * mean.
-_IMBALANCE, _MEAN_U, _INTERCEPT, _KEPT, _BAND, _GAP, _DUAL, _CHECKED, _UNCHECKED, _DONE = range(10)
-
-
-@kernel
-def _sweep(
-    data: _Data, signs: Vector, y: Vector, u: Vector, order: Array, state: Vector
-) -> tuple[int, float, float]:
-    """One pass over the kept rows. Returns the entries read, and the gap and the dual's gain.
-
-    Rows that a bound holds by more than the last pass's worst violation are moved out of `order`.
-    """
-    (starts, indices, values, dense), along, mean_square, balance = data[:4]
-    inverse_curvature, weights, caps, ridges = data[4:8]
-    imbalance, mean_u, band = state[_IMBALANCE], state[_MEAN_U], state[_BAND]
-    count, kept, work, gap, gain, worst = int(state[_KEPT]), 0, 0, 0.0, 0.0, 0.0
-    for t in range(count):
-        if t + 6 < count:
-            ahead = order[t + 6]
-            prefetch(y, ahead)
-            prefetch(starts, ahead)
-            prefetch(along, ahead)
-            ahead = order[t + 2]
-            for position in range(starts[ahead], starts[ahead + 1], CACHE_LINE // 8):
-                prefetch(values, position)
-            if not dense:
-                for position in range(starts[ahead], starts[ahead + 1], CACHE_LINE // 4):
-                    prefetch(indices, position)
-        i = order[t]
-        first, end, score = np.uint64(starts[i]), np.uint64(starts[i + 1]), 0.0
-        if dense:
-            for k in range(end - first):
-                score += values[first + k] * u[k]
-        else:
-            for k in range(first, end):
-                score += values[k] * u[indices[k]]
-        score += imbalance * (mean_square + balance - along[i]) - mean_u + state[_INTERCEPT]
-        slack, old, ridge = 1 - signs[i] * score, y[i], ridges[i]
-        short, pull = max(slack, 0.0), slack - ridge * old
-        gap += weights[i] * short * (short if ridge else 1.0) - old * (slack - ridge * old / 2)
-        new = min(max(old + pull * inverse_curvature[i], 0.0), caps[i])
-        work += starts[i + 1] - starts[i] + _ROW_OVERHEAD
-        if new != old or abs(pull) <= band:
-            order[kept] = i
-            kept += 1
-        if new == old:
-            continue
-        gain += (new - old) * (pull - (new - old) / inverse_curvature[i] / 2)
-        worst, y[i], weight = max(worst, abs(pull)), new, (new - old) * signs[i]
-        if dense:
-            for k in range(end - first):
-                u[k] += weight * values[first + k]
-        else:
-            for k in range(first, end):
-                u[indices[k]] += weight * values[k]
-        imbalance += weight
-        mean_u += weight * along[i]
-    # The multiplier's step, and what it does to the dual.
-    state[_INTERCEPT] += balance * imbalance
-    state[_IMBALANCE], state[_MEAN_U], state[_KEPT], state[_BAND] = imbalance, mean_u, kept, worst
-    return work, gap, gain - balance * imbalance**2
+_KEPT, _GAP, _DUAL, _CHECKED, _UNCHECKED, _DONE = range(STATE_SIZE, STATE_SIZE + 6)
 
 
 @kernel
 def _advance(
-    data: _Data, signs: Vector, y: Vector, u: Vector, order: Array, state: Vector, seed: int,
-    rtol: float, eps: float, most_work: float,
+    data: SweptRows, rows: Array, balance: float, signs: Vector, y: Vector, u: Vector,
+    order: Array, state: Vector, seed: int, rtol: float, eps: float, most_work: float,
 ) -> tuple[int, int]:  # fmt: skip
     """Sweep until a pass over all rows finds the gap small. Returns the entries and rows read."""
-    work, visits, n = 0, 0, data.rows.size
+    work, visits, n = 0, 0, rows.size
     whole = data.lines.starts[-1] + _ROW_OVERHEAD * n
     while work < most_work:
         count = int(state[_KEPT])
@@ -114,9 +37,12 @@ def _advance(
             seed = (seed * 48271) % 2147483647
             other = (seed * (t + 1)) >> 31
             order[t], order[other] = order[other], order[t]
-        spent, gap, gain = _sweep(data, signs, y, u, order, state)
-        work, visits = work + spent, visits + count
-        state[_DUAL] += gain
+        kept, read, _, worst, gap, rise = sweep(data, signs, signs, y, u, order[:count], state)
+        spent = read + _ROW_OVERHEAD * count
+        work, visits, state[_KEPT], state[BAND] = work + spent, visits + count, kept, worst
+        # The multiplier's step, and what it does to the dual.
+        state[INTERCEPT] += balance * state[IMBALANCE]
+        state[_DUAL] += rise - balance * state[IMBALANCE] ** 2
         state[_UNCHECKED] += spent
         target = max(eps, rtol * state[_DUAL])
         if count == n:
@@ -128,11 +54,11 @@ def _advance(
             gap <= max(target, _RECHECK_AT * state[_CHECKED])
             or state[_UNCHECKED] > _MOST_UNCHECKED * whole
         ):
-            order[:], state[_KEPT] = data.rows, n
+            order[:], state[_KEPT] = rows, n
     return work, visits
 
 
-class Sweeps:
+class SoftSweeps:
     """The intercept is the multiplier of an augmented Lagrangian for the classes' sums."""
 
     def __init__(self, game: Game) -> None:
@@ -148,14 +74,14 @@ class Sweeps:
         centred = np.maximum(squares - 2 * along + mean_square, 1e-12 * squares)
         balance = _BALANCE * float(centred.mean() or 1.0) * losses.has_intercept
         inverse = 1 / np.maximum(centred + balance + losses.ridges, 1e-100)
-        rows = np.flatnonzero(losses.weights)
-        self._data = _Data(
-            view.lines(), along, mean_square, balance, inverse, losses.weights, losses.caps,
-            losses.ridges, rows,
-        )  # fmt: skip
+        self._rows = rows = np.flatnonzero(losses.weights)
+        table = np.column_stack([inverse, along, losses.weights, losses.ridges])
+        self._data = SweptRows(view.lines(), table, 0.0, mean_square + balance, losses.is_logistic)
+        self._balance = balance
         self.Y, self._U = game.start_y.reshape(k, n).copy(), np.zeros((k, d))
         self._orders, self._states = np.tile(rows, (k, 1)), np.zeros((k, _DONE + 1))
-        self._states[:, _KEPT], self._states[:, [_BAND, _GAP]] = rows.size, np.inf
+        self._states[:, _KEPT], self._states[:, [BAND, _GAP]] = rows.size, np.inf
+        self._states[:, GAIN] = not losses.is_logistic
         if self.Y.any():
             self._resume()
 
@@ -164,21 +90,21 @@ class Sweeps:
         self._U = problem.transposed_times(self.Y * self._signs)
         scores = problem.forward(self._U.ravel()).reshape(self.Y.shape)
         intercepts = [cost.intercept(own) for cost, own in zip(self._costs, scores, strict=True)]
-        states[:, _MEAN_U] = self._U @ self._mean
-        states[:, _INTERCEPT] = intercepts + states[:, _MEAN_U]
+        states[:, MEAN_U] = self._U @ self._mean
+        states[:, INTERCEPT] = intercepts + states[:, MEAN_U]
         states[:, _DUAL] = -np.array(claimed(problem, True, self.Y.ravel(), self._U.ravel()))
 
     @property
     def W(self) -> Array:
-        W = np.multiply.outer(-self._states[:, _IMBALANCE], self._mean)
+        W = np.multiply.outer(-self._states[:, IMBALANCE], self._mean)
         W += self._U
         return W
 
     def iterate(self, patience: float) -> Generator[Candidate, None, None]:
-        """Ends when the work for each unfinished plane has passed `patience` in vain."""
+        """Ends once a plane has had `patience` in work, and its trend asks for as much again."""
         game, states, aim = self._game, self._states, _AIM
         game.announce("coordinate")
-        spent, halved_gap = 0.0, np.full(len(states), np.inf)
+        pace = Pace()
         while True:
             work = min(_SLICE_ENTRIES / (1 + (len(states) - 1) / 4), patience / 2)
             self._advance_all(aim, work)
@@ -190,26 +116,23 @@ class Sweeps:
                     return
                 continue
             yield self._estimated()
-            spent += work
-            if spent >= patience:
-                is_open = states[:, _DONE] == 0
-                if not (states[is_open, _GAP] < _RECHECK_AT * halved_gap[is_open]).all():
-                    return
-                spent, halved_gap = 0.0, states[:, _GAP].copy()
-            elif np.isinf(halved_gap).all():
-                halved_gap = states[:, _GAP].copy()
+            gaps, duals = states[states[:, _DONE] == 0][:, [_GAP, _DUAL]].T
+            targets = np.maximum(aim * game.plane_targets(duals), 1e-100)
+            pace.record(float((gaps / targets).max()), pace.spent + work)
+            if min(pace.spent, pace.still_needed(1.0)) >= patience:
+                return
 
     def _advance_all(self, aim: float, most_work: float) -> None:
         game, signs, states = self._game, self._signs, self._states
         waiting = np.flatnonzero(states[:, _DONE] == 0).tolist()
         seeds = game.rng.integers(1, 2**31 - 1, len(states)).tolist()
         rtol, eps = aim * (game.tolerance.rtol or 0), aim * (game.tolerance.eps or 0) / len(states)
-        queue, costs = iter(waiting), []
+        shared, queue, costs = (self._data, self._rows, self._balance), iter(waiting), []
 
         def work(_: int) -> None:
             for j in queue:  # planes do not touch each other, so their order does not matter
                 plane = signs[j], self.Y[j], self._U[j], self._orders[j], states[j]
-                costs.append(_advance(self._data, *plane, seeds[j], rtol, eps, most_work))
+                costs.append(_advance(*shared, *plane, seeds[j], rtol, eps, most_work))
 
         in_threads(work, min(len(waiting), threads_for(10 * int(self._data.lines.starts[-1]))))
         entries, visits = np.array(costs).T
@@ -218,10 +141,17 @@ class Sweeps:
 
     def _estimated(self) -> Candidate:
         """A cautious claim without products, so that a limit still finds a pair to prove."""
-        dual, gap = self._states[:, _DUAL], np.abs(self._states[:, _GAP])
+        W, states = self.W, self._states
+        if self._data.is_logistic:  # whose rises were only estimated
+            costs = [
+                self._costs[0].nominal(y) + dot(w, w) / 2 for y, w in zip(self.Y, W, strict=True)
+            ]
+            level = states[:, INTERCEPT] + self._balance / 2 * states[:, IMBALANCE]
+            states[:, _DUAL] = -level * states[:, IMBALANCE] - costs
+        dual, gap = states[:, _DUAL], np.abs(states[:, _GAP])
         gap = np.maximum(gap, self._game.plane_targets(dual))
         upper = min(float((dual + 2 * gap).sum()), np.nextafter(self._game.upper, 0))
-        return Candidate(self.W.ravel(), upper, self.Y.ravel(), float((dual - gap).sum()))
+        return Candidate(W.ravel(), upper, self.Y.ravel(), float((dual - gap).sum()))
 
     def _checked(self) -> tuple[Candidate, Array]:
         """The claim from real products, and which planes are not yet within their tolerance."""

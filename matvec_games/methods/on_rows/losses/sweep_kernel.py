@@ -1,0 +1,101 @@
+"""One pass of dual coordinate descent (Hsieh and others, 2008), for hard and soft margins."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._compiled import kernel
+from ...._types import Array, Vector
+from ....costs.logistic import chance
+from ....oracles.prefetch import CACHE_LINE, prefetch
+from ....oracles.views import Lines
+
+_CACHED_ENTRIES = 200_000  # a smaller matrix stays in cache, where prefetching only costs
+_LAST_MOVE = 0.2  # of a logit; the step after it would be about its square
+
+# A plane's state, beside u = X.T (signs * y). A row's slack is
+# GAIN - side * INTERCEPT - sign * (its score), less the penalties on MASS and IMBALANCE.
+GAIN, INTERCEPT, BAND, MASS, IMBALANCE, MEAN_U, STATE_SIZE = range(7)
+
+
+class SweptRows(NamedTuple):
+    """The rows are centred without being changed: the plane is u - IMBALANCE * mean."""
+
+    lines: Lines
+    table: Array
+    """Each row's 1 / curvature, product with the mean, weight and ridge, in one cache line."""
+    mass_penalty: float
+    balance_penalty: float
+    """With the mean's squared length."""
+    is_logistic: bool = False
+
+
+@kernel
+def sweep(
+    rows: SweptRows, signs: Vector, sides: Vector, y: Vector, u: Vector, order: Array, state: Vector
+) -> tuple[int, int, int, float, float, float]:
+    """Minimise along each coordinate in turn. Without a ridge, a row's weight caps its y.
+
+    Rows that a bound holds by more than BAND leave `order`. Returns how many are kept, the entries
+    read and written, the worst violation, and estimates of the gap and of the dual's rise.
+    """
+    (starts, indices, values, dense), table, mass_penalty, balance_penalty, is_logistic = rows
+    gain, intercept, band = state[GAIN], state[INTERCEPT], state[BAND]
+    mass, imbalance, mean_u = state[MASS], state[IMBALANCE], state[MEAN_U]
+    kept, read, written, worst, gap, rise = 0, 0, 0, 0.0, 0.0, 0.0
+    is_far, flat_table = not dense and values.size > _CACHED_ENTRIES, table.reshape(-1)
+    for t in range(order.size):
+        if t + 6 < order.size:
+            ahead = order[t + 6]
+            prefetch(y, ahead)
+            prefetch(starts, ahead)
+            prefetch(signs, ahead)
+            prefetch(flat_table, 4 * ahead)
+            if is_far:
+                ahead = order[t + 2]
+                for position in range(starts[ahead], starts[ahead + 1], CACHE_LINE // 8):
+                    prefetch(values, position)
+                for position in range(starts[ahead], starts[ahead + 1], CACHE_LINE // 4):
+                    prefetch(indices, position)
+        i = np.uint64(order[t])
+        first, end, score = np.uint64(starts[i]), np.uint64(starts[i + np.uint64(1)]), 0.0
+        if dense:
+            for k in range(end - first):
+                score += values[first + k] * u[k]
+        else:
+            for k in range(first, end):
+                score += values[k] * u[indices[k]]
+        read += np.int64(end - first)
+        ease, along, weight, ridge, old = table[i, 0], table[i, 1], table[i, 2], table[i, 3], y[i]
+        level = intercept + imbalance * (balance_penalty - along) - mean_u
+        slack = gain - mass_penalty * mass - sides[i] * level - signs[i] * score
+        if is_logistic:  # the estimates take the entropy for a quadratic between old and new
+            new = weight * chance(-slack - old / ease, weight / ease, -slack, _LAST_MOVE)
+            middle = (old + new) / 2
+            bend = max(middle * (1 - middle / weight), 1e-300)
+            pull = (new - old) * (1 / ease + 1 / bend)
+            gap += pull * pull * bend / 2
+        else:
+            short, pull = max(slack, 0.0), slack - ridge * old
+            gap += weight * short * (short if ridge else 1.0) - old * (slack - ridge * old / 2)
+            new = min(max(old + pull * ease, 0.0), np.inf if ridge else weight)
+        if new != old or abs(pull) <= band:
+            order[kept] = i
+            kept += 1
+        if new == old:
+            continue
+        move, worst, y[i] = new - old, max(worst, abs(pull)), new
+        rise += move * (pull / 2 if is_logistic else pull - move / ease / 2)
+        factor = move * signs[i]
+        if dense:
+            for k in range(end - first):
+                u[k] += factor * values[first + k]
+        else:
+            for k in range(first, end):
+                u[indices[k]] += factor * values[k]
+        written += np.int64(end - first)
+        mass += move
+        imbalance += move * sides[i]
+        mean_u += move * sides[i] * along
+    state[MASS], state[IMBALANCE], state[MEAN_U] = mass, imbalance, mean_u
+    return kept, read, written, worst, gap, rise
