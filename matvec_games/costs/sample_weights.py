@@ -91,7 +91,7 @@ class SampleWeights(Cost):
             return _root(1 + scores, signs, weights, 0 * scores, 2.0, np.inf, False)
         # The loss's slope is the weight of the kinks below b, less `mass`.
         kinks, own, mass = signs * (1 + scores), weights.copy(), dot(weights, (1 + signs) / 2)
-        return sum(weighted_quantile(kinks, own, mass * (1 + side * _TIED)) for side in (-1, 1)) / 2
+        return weighted_quantile(kinks, own, mass, _TIED * mass)
 
     def conjugate(self, s: Vector) -> float:
         b = self.intercept(s)

@@ -60,9 +60,12 @@ def line_minimum(
 
 
 @kernel
-def weighted_quantile(values: Vector, weights: Vector, mass: float) -> float:
-    """The least value with `mass` of the weight at or below it. Both arrays are reordered."""
-    start, stop = 0, values.size
+def weighted_quantile(values: Vector, weights: Vector, mass: float, tied: float) -> float:
+    """The least value with `mass` of the weight at or below it. Both arrays are reordered.
+
+    If that weight is within `tied` of the mass, it is half way to the next value with any weight.
+    """
+    start, stop, mass = 0, values.size, mass - tied
     while True:
         a, b, c = values[start], values[(start + stop) // 2], values[stop - 1]
         pivot = max(min(a, b), min(max(a, b), c))
@@ -83,6 +86,9 @@ def weighted_quantile(values: Vector, weights: Vector, mass: float) -> float:
         if below >= mass and less > start:
             stop = less
         elif below + level >= mass or more == stop:
-            return pivot
+            above = np.inf
+            for i in range(more, values.size if below + level < mass + 2 * tied else 0):
+                above = values[i] if weights[i] > 0 and values[i] < above else above
+            return (pivot + above) / 2 if above < np.inf else pivot
         else:
             start, mass = more, mass - below - level

@@ -17,6 +17,9 @@ _LAST_MOVE = 0.2  # of a logit; the step after it would be about its square
 # GAIN - side * INTERCEPT - sign * (its score), less the penalties on MASS and IMBALANCE.
 GAIN, INTERCEPT, BAND, MASS, IMBALANCE, MEAN_U, STATE_SIZE = range(7)
 
+Swept = tuple[int, int, int, float, float, float]
+"""Rows kept, entries read and written, the worst violation, and about the gap and the dual's rise."""
+
 
 class SweptRows(NamedTuple):
     """The rows are centred without being changed: the plane is u - IMBALANCE * mean."""
@@ -28,18 +31,19 @@ class SweptRows(NamedTuple):
     balance_penalty: float
     """With the mean's squared length."""
     is_logistic: bool = False
+    echo: float = 1.0
+    """How many times over a move is added to u and to the state."""
 
 
 @kernel
 def sweep(
     rows: SweptRows, signs: Vector, sides: Vector, y: Vector, u: Vector, order: Array, state: Vector
-) -> tuple[int, int, int, float, float, float]:
+) -> Swept:
     """Minimise along each coordinate in turn. Without a ridge, a row's weight caps its y.
 
-    Rows that a bound holds by more than BAND leave `order`. Returns how many are kept, the entries
-    read and written, the worst violation, and estimates of the gap and of the dual's rise.
+    Rows that a bound holds by more than BAND leave `order`.
     """
-    (starts, indices, values, dense), table, mass_penalty, balance_penalty, is_logistic = rows
+    (starts, indices, values, dense), table, mass_penalty, balance_penalty, is_logistic, echo = rows
     gain, intercept, band = state[GAIN], state[INTERCEPT], state[BAND]
     mass, imbalance, mean_u = state[MASS], state[IMBALANCE], state[MEAN_U]
     kept, read, written, worst, gap, rise = 0, 0, 0, 0.0, 0.0, 0.0
@@ -86,6 +90,7 @@ def sweep(
             continue
         move, worst, y[i] = new - old, max(worst, abs(pull)), new
         rise += move * (pull / 2 if is_logistic else pull - move / ease / 2)
+        move *= echo
         factor = move * signs[i]
         if dense:
             for k in range(end - first):

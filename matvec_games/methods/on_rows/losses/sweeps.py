@@ -1,6 +1,8 @@
-"""Dual coordinate descent for a soft margin, a plane on each thread."""
+"""Dual coordinate descent for a soft margin, a plane on each thread, or one plane on two."""
 
 from collections.abc import Generator
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from ....game import Candidate, Game
 from ....game.bounds import claimed
 from ....game.pace import Pace
 from ....ledger import tree_depth
-from .sweep_kernel import BAND, GAIN, IMBALANCE, INTERCEPT, MEAN_U, STATE_SIZE, SweptRows, sweep
+from .sweep_kernel import BAND, GAIN, IMBALANCE, INTERCEPT, MEAN_U, STATE_SIZE, Swept, SweptRows, sweep
 
 _SLICE_ENTRIES = 150_000_000  # compiled loops return this often, so that limits and Ctrl-C can act
 _BALANCE = 0.05  # the penalty on unequal class sums, over a centred row's squared length
@@ -19,43 +21,95 @@ _RECHECK_AT = 0.02  # all rows are visited again when the gap on the rest has fa
 _MOST_UNCHECKED = 8  # or after this many times the work of doing so
 _AIM = 0.6  # of the allowed gap, since the sweeps only estimate it
 _ROW_OVERHEAD = 20  # a visit's cost beside its entries, in entries
+_LEAST_LEG, _LEG_PER_COLUMN = 250_000, 5  # entries that pay for waking a thread, and for a meeting
 
-_KEPT, _GAP, _DUAL, _CHECKED, _UNCHECKED, _DONE = range(STATE_SIZE, STATE_SIZE + 6)
+_KEPT, _GAP, _DUAL, _UNCHECKED, _SEED, _WORK, _VISITS, _DONE = range(STATE_SIZE, STATE_SIZE + 8)
+
+
+class _Shared(NamedTuple):
+    data: SweptRows
+    rows: Array
+    """Those with any weight."""
+    balance: float
+    rtol: float
+    eps: float
+
+
+@kernel
+def _shuffled(order: Array, state: Vector) -> Array:
+    """The kept rows. A repeated order converges several times slower."""
+    count, seed = int(state[_KEPT]), int(state[_SEED])
+    for t in range(count - 1, 0, -1):
+        seed = (seed * 48271) % 2147483647
+        other = (seed * (t + 1)) >> 31
+        order[t], order[other] = order[other], order[t]
+    state[_SEED] = seed
+    return order[:count]
+
+
+@kernel
+def _conclude(shared: _Shared, order: Array, state: Vector, found: Swept) -> None:
+    """After a sweep. A plane is done once a pass over all rows finds its gap small."""
+    (data, rows, balance, rtol, eps), (kept, read, _, worst, gap, rise) = shared, found
+    count, whole = state[_KEPT], data.lines.starts[-1] + _ROW_OVERHEAD * rows.size
+    state[_KEPT], state[BAND] = kept, worst
+    state[_VISITS] += count
+    state[_WORK] += read + _ROW_OVERHEAD * count
+    state[_UNCHECKED] += read + _ROW_OVERHEAD * count
+    # The multiplier's step, and what it does to the dual.
+    state[INTERCEPT] += balance * state[IMBALANCE]
+    state[_DUAL] += rise - balance * state[IMBALANCE] ** 2
+    target = max(eps, rtol * state[_DUAL])
+    if count == rows.size:
+        state[_GAP], state[_UNCHECKED], state[_DONE] = gap, 0, gap <= target
+    elif gap <= max(target, _RECHECK_AT * state[_GAP]) or state[_UNCHECKED] > _MOST_UNCHECKED * whole:
+        order[:], state[_KEPT] = rows, rows.size
 
 
 @kernel
 def _advance(
-    data: SweptRows, rows: Array, balance: float, signs: Vector, y: Vector, u: Vector,
-    order: Array, state: Vector, seed: int, rtol: float, eps: float, most_work: float,
-) -> tuple[int, int]:  # fmt: skip
-    """Sweep until a pass over all rows finds the gap small. Returns the entries and rows read."""
-    work, visits, n = 0, 0, rows.size
-    whole = data.lines.starts[-1] + _ROW_OVERHEAD * n
-    while work < most_work:
-        count = int(state[_KEPT])
-        for t in range(count - 1, 0, -1):  # a repeated order converges several times slower
-            seed = (seed * 48271) % 2147483647
-            other = (seed * (t + 1)) >> 31
-            order[t], order[other] = order[other], order[t]
-        kept, read, _, worst, gap, rise = sweep(data, signs, signs, y, u, order[:count], state)
-        spent = read + _ROW_OVERHEAD * count
-        work, visits, state[_KEPT], state[BAND] = work + spent, visits + count, kept, worst
-        # The multiplier's step, and what it does to the dual.
-        state[INTERCEPT] += balance * state[IMBALANCE]
-        state[_DUAL] += rise - balance * state[IMBALANCE] ** 2
-        state[_UNCHECKED] += spent
-        target = max(eps, rtol * state[_DUAL])
-        if count == n:
-            state[_GAP], state[_CHECKED], state[_UNCHECKED] = gap, gap, 0
-            if gap <= target:
-                state[_DONE] = 1
-                break
-        elif (
-            gap <= max(target, _RECHECK_AT * state[_CHECKED])
-            or state[_UNCHECKED] > _MOST_UNCHECKED * whole
-        ):
-            order[:], state[_KEPT] = rows, n
-    return work, visits
+    shared: _Shared, signs: Vector, y: Vector, u: Vector, order: Array, state: Vector, most: float
+) -> None:
+    while state[_WORK] < most and not state[_DONE]:
+        found = sweep(shared.data, signs, signs, y, u, _shuffled(order, state), state)
+        _conclude(shared, order, state, found)
+
+
+@kernel
+def _meet(own: Vector, other: Vector) -> None:
+    for j in range(own.size):
+        own[j] = other[j] = (own[j] + other[j]) / 2
+
+
+def _advance_on_two_threads(
+    shared: _Shared, signs: Vector, y: Vector, u: Vector, order: Array, state: Vector, most: float
+) -> None:
+    """Each thread sweeps a leg of rows on its own copy of u, and then the copies are averaged.
+
+    A thread adds its moves twice, as if the other made them too (CoCoA+; Ma and others, 2015). Its
+    steps are at most twice those of that safe model, so the dual never falls. No race sways a bit.
+    """
+    data, starts = shared.data._replace(echo=2.0), shared.data.lines.starts
+    leg = max(_LEAST_LEG, _LEG_PER_COLUMN * u.size) * (starts.size - 1) / (starts[-1] + 1)
+
+    def run(legs: list[Array], lane: int) -> Swept:
+        own_u, own_state = copies[lane]
+        return sweep(data, signs, signs, y, own_u, legs[lane], own_state)
+
+    while state[_WORK] < most and not state[_DONE]:
+        if not (pairs := round(state[_KEPT] / leg / 2)):
+            _advance(shared, signs, y, u, order, state, state[_WORK] + 1)
+            continue
+        legs, found = np.array_split(_shuffled(order, state), 2 * pairs), []
+        copies = (u, state), (u.copy(), state.copy())
+        for first in range(0, len(legs), 2):
+            found += in_threads(partial(run, legs[first:]), 2)
+            for pair in zip(*copies, strict=True):
+                _meet(*pair)
+        kept, read, written, worst, gap, rise = zip(*found, strict=True)
+        order[: sum(kept)] = np.concatenate([rows[:k] for rows, k in zip(legs, kept, strict=True)])
+        totals = sum(kept), sum(read), sum(written), max(worst), sum(gap), sum(rise)
+        _conclude(shared, order, state, totals)
 
 
 class SoftSweeps:
@@ -125,29 +179,29 @@ class SoftSweeps:
     def _advance_all(self, aim: float, most_work: float) -> None:
         game, signs, states = self._game, self._signs, self._states
         waiting = np.flatnonzero(states[:, _DONE] == 0).tolist()
-        seeds = game.rng.integers(1, 2**31 - 1, len(states)).tolist()
+        states[:, _SEED] = game.rng.integers(1, 2**31 - 1, len(states))
+        states[:, [_WORK, _VISITS]] = 0
         rtol, eps = aim * (game.tolerance.rtol or 0), aim * (game.tolerance.eps or 0) / len(states)
-        shared, queue, costs = (self._data, self._rows, self._balance), iter(waiting), []
+        shared, queue = _Shared(self._data, self._rows, self._balance, rtol, eps), iter(waiting)
+        threads = threads_for(10 * int(self._data.lines.starts[-1]))
+        advance = _advance_on_two_threads if len(waiting) == 1 < threads else _advance
 
         def work(_: int) -> None:
             for j in queue:  # planes do not touch each other, so their order does not matter
                 plane = signs[j], self.Y[j], self._U[j], self._orders[j], states[j]
-                costs.append(_advance(*shared, *plane, seeds[j], rtol, eps, most_work))
+                advance(shared, *plane, most_work)
 
-        in_threads(work, min(len(waiting), threads_for(10 * int(self._data.lines.starts[-1]))))
-        entries, visits = np.array(costs).T
+        in_threads(work, min(len(waiting), threads))
+        visits, depth = states[:, _VISITS].astype(int), tree_depth(game.oracle.shape[1])
         game.oracle.report_reads(rows=visits.sum())
-        game.ledger.charge(2 * entries.sum(), visits.max() * tree_depth(game.oracle.shape[1]))
+        game.ledger.charge(2 * int(states[:, _WORK].sum()), visits.max() * depth)
 
     def _estimated(self) -> Candidate:
         """A cautious claim without products, so that a limit still finds a pair to prove."""
         W, states = self.W, self._states
-        if self._data.is_logistic:  # whose rises were only estimated
-            costs = [
-                self._costs[0].nominal(y) + dot(w, w) / 2 for y, w in zip(self.Y, W, strict=True)
-            ]
-            level = states[:, INTERCEPT] + self._balance / 2 * states[:, IMBALANCE]
-            states[:, _DUAL] = -level * states[:, IMBALANCE] - costs
+        costs = [self._costs[0].nominal(y) + dot(w, w) / 2 for y, w in zip(self.Y, W, strict=True)]
+        level = states[:, INTERCEPT] + self._balance / 2 * states[:, IMBALANCE]
+        states[:, _DUAL] = -level * states[:, IMBALANCE] - costs  # the rises were only estimates
         dual, gap = states[:, _DUAL], np.abs(states[:, _GAP])
         gap = np.maximum(gap, self._game.plane_targets(dual))
         upper = min(float((dual + 2 * gap).sum()), np.nextafter(self._game.upper, 0))
