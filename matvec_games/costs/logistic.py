@@ -60,6 +60,11 @@ def _chances(margins: Vector, pulls: Vector) -> Vector:
     return out
 
 
+def softplus(z: Vector) -> Vector:
+    """log(1 + exp(z)), several times faster than numpy's logaddexp."""
+    return np.asarray(np.maximum(z, 0) + np.log1p(np.exp(-np.abs(z))))
+
+
 class Logistic(Separable):
     """sum(C log(1 + exp(-signs z)))."""
 
@@ -70,7 +75,7 @@ class Logistic(Separable):
         self.signs, self.C = labelled("Logistic", signs, C)
 
     def _terms(self, z: Vector) -> Vector:
-        return np.asarray(self.C * (np.maximum(-self.signs * z, 0) + np.log1p(np.exp(-abs(z)))))
+        return np.asarray(self.C * softplus(-self.signs * z))
 
     def gradient(self, z: Vector) -> Vector:
         return np.asarray(-self.signs * self.C / (1 + np.exp(np.minimum(self.signs * z, 700))))

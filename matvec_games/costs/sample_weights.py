@@ -8,11 +8,11 @@ import numpy as np
 
 from .._compiled import dot, kernel
 from .._types import Array, Vector
-from ..rounding import Error, exact_sum, share
+from ..rounding import UNIT, Error, exact_sum, share, sum_above
 from .base import SLACK, Cost, flat
 from .hinge import Hinge, SquaredHinge
 from .jacobian import Jacobian
-from .logistic import Logistic
+from .logistic import Logistic, softplus
 from .searches import line_minimum, weighted_quantile
 
 LOSSES = {"squared_hinge": SquaredHinge, "hinge": Hinge, "logistic": Logistic}
@@ -54,10 +54,15 @@ class SampleWeights(Cost):
     def for_signs(self, signs: Vector) -> "SampleWeights":
         """The same losses under other labels."""
         balance = signs if self.has_intercept else None
-        return self._with(signs=signs, balance=balance, unbalanced=self.unbalanced)
+        return self._with(signs=signs, balance=balance, _each=self._each)
 
     @cached_property
     def unbalanced(self) -> Cost:
+        return self._with(has_intercept=False, balance=None)
+
+    @cached_property
+    def _each(self) -> Cost:
+        """The entries' own costs, which know neither labels nor balance."""
         return LOSSES[self.loss](-1, self.weights).dual
 
     def start(self, size: int) -> Vector:
@@ -71,14 +76,17 @@ class SampleWeights(Cost):
 
     def nominal(self, y: Vector) -> float:
         if self.is_logistic:
-            return self.unbalanced.nominal(y)
+            return self._each.nominal(y)
         return (dot(y * self.ridges, y) / 2 if self.is_squared else 0.0) - float(y.sum())
 
     def bound(self, z: Vector, error: Error) -> float:
         if np.any(error.entries) and self.has_intercept:
             return math.inf
+        if self.is_logistic or np.any(error.entries) or not self._is_in_box(z):
+            cost = self._each.bound(z, error)
+        else:
+            cost = sum_above([sum_above(z * self.ridges * z) / 2, sum_above(-z)])
         # Scaling one class down would restore the balance, and lose that share of what it earns.
-        cost = self.unbalanced.bound(z, error)
         return cost + 2 * self._imbalance(z) * max(float(z.sum()), -cost)
 
     def intercept(self, scores: Vector) -> float:
@@ -96,14 +104,17 @@ class SampleWeights(Cost):
     def conjugate(self, s: Vector) -> float:
         b = self.intercept(s)
         if self.is_logistic:
-            return self.unbalanced.conjugate(s - b * self.signs)
+            return dot(self.weights, softplus(s - b * self.signs if b else s))
         return _total_loss(s, self.signs, self.weights, b, self.is_squared)
+
+    def _is_in_box(self, y: Vector) -> bool:
+        return not (y.min() < 0 or (y > self.caps).any())
 
     def _sums(self, y: Vector) -> tuple[float, float]:
         return exact_sum(y * (self.signs > 0)), exact_sum(y * (self.signs < 0))
 
     def feasible(self, y: Vector) -> Vector:
-        if y.min() < 0 or (y > self.caps).any():
+        if not self._is_in_box(y):
             y = np.clip(y, 0, self.caps)
         if not self.has_intercept:
             return y
@@ -140,10 +151,10 @@ class SampleWeights(Cost):
         return v - b * self.signs
 
     def prox(self, v: Vector, step: float) -> Vector:
-        return self.unbalanced.prox(self._balanced(flat(v), step), step)
+        return self._each.prox(self._balanced(flat(v), step), step)
 
     def jacobian(self, v: Vector, step: float) -> Jacobian:
-        slopes = self.unbalanced.jacobian(self._balanced(v, step), step).diagonal
+        slopes = self._each.jacobian(self._balanced(v, step), step).diagonal
         if not (self.has_intercept and (total := float(slopes.sum()))):
             return Jacobian(slopes)
         return Jacobian(slopes, (slopes * self.signs)[None] / math.sqrt(total))
@@ -162,22 +173,25 @@ class _TotalLoss(Cost):
     """The samples' losses at the best intercept."""
 
     def __init__(self, of: SampleWeights) -> None:
-        self._of, self.is_smooth = of, of.unbalanced.dual.is_smooth
+        self._of, self.is_smooth = of, of.loss != "hinge"
 
     def _shifted(self, s: Vector) -> Vector:
-        return s - self._of.intercept(s) * self._of.signs
+        return s - self._of.intercept(s) * self._of.signs if self._of.has_intercept else s
 
     def value(self, s: Vector) -> float:
         return self._of.conjugate(flat(s))
 
     def gradient(self, s: Vector) -> Vector:
-        return self._of.unbalanced.dual.gradient(self._shifted(s))
+        return self._of._each.dual.gradient(self._shifted(s))
 
     def prox(self, v: Vector, step: float) -> Vector:
         return (v := flat(v)) - step * self._of.prox(v / step, 1 / step)
 
     def bound(self, s: Vector, error: Error) -> float:
-        return self._of.unbalanced.dual.bound(self._shifted(s), error)
+        of, s = self._of, self._shifted(s)
+        worst = s + (error.entries + 4 * UNIT * np.abs(s))  # every loss rises with its score
+        losses = softplus(worst) if of.is_logistic else np.maximum(1 + worst, 0)
+        return sum_above(of.weights * losses * (losses if of.is_squared else 1.0))
 
     def _make_dual(self) -> Cost:
         return self._of._with()

@@ -178,7 +178,7 @@ def test_a_saved_pair_of_format_1_has_the_same_layout(run):
 @pytest.mark.parametrize(
     ("change", "word"),
     [
-        ({"format_version": 3}, "newer"),
+        ({"format_version": 4}, "newer"),
         ({"coef": [[np.nan, 1]]}, "damaged"),
         ({"classes": ["a"]}, "damaged"),
         ({"classes": np.array([{}, {}])}, "pickled"),

@@ -14,6 +14,7 @@ from .plane import Plane
 _HELD_BYTES = 1 << 28  # of Hessians; planes beyond that wait their turn
 _TINY = 5000  # entries; so small a problem is solved to its last digits, which costs nothing
 _LAST_DIGITS, _MOST_QUIET_STEPS = 1e-14, 150
+_ALIKE = 0.05  # of a curvature: planes this near each other share their first sums
 _AIM = 0.9  # of the allowed gap, which leaves room for the certificate's rounding
 
 
@@ -36,7 +37,7 @@ def newton(game: Game, W: Array, Y: Array | None) -> Iterator[Candidate]:
     planes = [
         Plane(game, cost, W[j], XW[j], None if Y is None else Y[j]) for j, cost in enumerate(costs)
     ]
-    if k > 1 and all(np.allclose(plane.bends, planes[0].bends, 0.05, 0) for plane in planes):
+    if k > 1 and all((abs(p.bends - planes[0].bends) <= _ALIKE * p.bends).all() for p in planes):
         template.direction(np.zeros(d), planes[0].bends, planes[0].stiffness)
     finders: dict[int, Directions] = {}
     room = max(1, _HELD_BYTES // (16 * min(d, 2500) ** 2))

@@ -10,7 +10,7 @@ from ...._compiled import dot, in_threads, kernel, threads_for
 from ...._types import Array, Vector
 from ....costs.sample_weights import sample_weights
 from ....game import Candidate, Game
-from ....game.bounds import claimed
+from ....game.bounds import claimed, conceded
 from ....game.pace import Pace
 from ....ledger import tree_depth
 from .sweep_kernel import BAND, GAIN, IMBALANCE, INTERCEPT, MEAN_U, STATE_SIZE, Swept, SweptRows, sweep
@@ -136,6 +136,8 @@ class SoftSweeps:
         self._orders, self._states = np.tile(rows, (k, 1)), np.zeros((k, _DONE + 1))
         self._states[:, _KEPT], self._states[:, [BAND, _GAP]] = rows.size, np.inf
         self._states[:, GAIN] = not losses.is_logistic
+        self._feasible, self._bounds = np.empty((k, n)), np.empty((2, k))
+        self._has_moved = np.ones(k, bool)
         if self.Y.any():
             self._resume()
 
@@ -163,9 +165,8 @@ class SoftSweeps:
             work = min(_SLICE_ENTRIES / (1 + (len(states) - 1) / 4), patience / 2)
             self._advance_all(aim, work)
             if states[:, _DONE].all():
-                candidate, short = self._checked()
-                yield candidate
-                states[short if short.any() else slice(None), _DONE], aim = 0, aim / 3
+                yield self._checked()
+                states[self._has_moved, _DONE], aim = 0, aim / 3
                 if aim < 1e-4:
                     return
                 continue
@@ -207,12 +208,18 @@ class SoftSweeps:
         upper = min(float((dual + 2 * gap).sum()), np.nextafter(self._game.upper, 0))
         return Candidate(W.ravel(), upper, self.Y.ravel(), float((dual - gap).sum()))
 
-    def _checked(self) -> tuple[Candidate, Array]:
-        """The claim from real products, and which planes are not yet within their tolerance."""
-        problem, W = self._problem, self.W
-        y = problem.y_cost.feasible(self.Y.ravel())
-        upper = np.array(claimed(problem, False, W.ravel(), problem.forward(W.ravel())))
-        lower = -np.array(claimed(problem, True, y, problem.adjoint(y)))
+    def _checked(self) -> Candidate:
+        """The claim from real products. Planes that fall short go on; if none does, then all."""
+        problem, W, planes = self._problem, self.W, np.flatnonzero(self._has_moved)
+        for j in planes:
+            self._feasible[j] = self._costs[j].feasible(self.Y[j])
+        signs, (upper, lower) = self._signs[planes], self._bounds
+        scores = -signs * problem.samples_times(W[planes])
+        pulls = problem.transposed_times(-signs * self._feasible[planes])
+        for j, own, pull in zip(planes, scores, pulls, strict=True):
+            upper[j] = conceded(problem, False, j, W[j], own, None).amount
+            lower[j] = -conceded(problem, True, j, self._feasible[j], pull, None).amount
         self._states[:, _DUAL] = np.maximum(lower, 0)
         short = upper - lower > self._game.plane_targets(lower)
-        return self._game.joint_candidate(W, upper, y, lower), short
+        self._has_moved = short | (not short.any())
+        return self._game.joint_candidate(W, upper, self._feasible, lower)
