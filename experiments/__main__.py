@@ -12,7 +12,7 @@ from .study import SIZES, Study
 
 THEORY = ("products", "work_depth", "table1", "reuse", "sketches", "resisting", "real_data")
 BENCHMARKS = ("black_box", "growth", "stored", "soft_margin", "transforms", "kernels", "waiting")
-PROBLEMS = ("raw", "blocks", "classifiers", "kernel_svm", "zero_sum")
+PROBLEMS = ("raw", "blocks", "classifiers", "logistic", "kernel_svm", "zero_sum")
 SCALE = ("sharded", "memory_cap")
 NAMES = (*THEORY, *BENCHMARKS, *PROBLEMS, *SCALE)
 

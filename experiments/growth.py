@@ -28,6 +28,16 @@ def _dense(n: int) -> Row:
     return _stored(A)
 
 
+def _soft_margin(n: int) -> Row:
+    """With the same products at each size, any excess in seconds is X leaving the cache."""
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((n, 50))
+    fit = partial(mg.soft_margin, X, X[:, 0] + rng.standard_normal(n) > 0, fit_intercept=True)
+    found, seconds = timed(fit, 10)
+    row = {"status": found.result.status.value, "matvecs": found.result.counts.matvecs}
+    return row | {"A MB": megabytes(X), "seconds": seconds, "peak MB": peak_megabytes(fit)}
+
+
 def _sparse(n: int) -> Row:
     return _stored(mg.instances.planted_margin(n, 20_000, 0.1, density=0.003).A)
 
@@ -45,6 +55,7 @@ def run(study: Study) -> Figure:
         "subspace, one product (d = n)": (_black_box, "#d62728", "-"),
         "auto, dense (d = 300)": (_dense, "black", "-"),
         "auto, sparse (d = 20,000)": (_sparse, "black", "--"),
+        "soft margin, dense (d = 50)": (_soft_margin, "#1f77b4", "-"),
     }
     figure, axes = panels(2)
     for case, (measure, tint, dashes) in cases.items():

@@ -201,3 +201,15 @@ def test_one_renamed_column_does_not_undo_the_matching(run):
     run("fit", write("t.csv", "a,b,c,k\n1,0,0,x\n0,0,1,y\n"), "--model", "m.npz")
     done = run("predict", "m.npz", write("u.csv", "c,B,a\n0,0,1\n"))
     assert (done.out, "'B' for 'b'" in done.err) == ("x\n", True)
+
+
+def test_probabilities_and_the_stored_sample_of_version_3(run):
+    write("t.csv", "x,kind\n-1,a\n1,b\n")
+    run("fit", "t.csv", "-C", 1, "--loss", "logistic", "--model", "m.npz")
+    for path in ("m.npz", SAMPLES / "model-3.npz"):  # the plane solves w = 2 / (1 + exp(w))
+        label, *chances = run("predict", path, "t.csv", "--probabilities").out.split()[:3]
+        assert (label, [round(float(p), 4) for p in chances]) == ("a", [0.6626, 0.3374])
+        assert mg.io.load_model(path).predict_proba([[0]])[0] == pytest.approx([0.5, 0.5])
+    run("fit", "t.csv", "-C", 1, "--model", "m.npz")
+    done = run("predict", "m.npz", "t.csv", "--probabilities")
+    assert (done.code, done.out, "--loss logistic" in done.err) == (2, "", True)

@@ -10,7 +10,16 @@ from ...._types import Array, Vector
 from ....game import Candidate, Game
 from ....ledger import tree_depth
 from ....oracles.views import RowView
-from ..losses.sweep_kernel import BAND, GAIN, IMBALANCE, INTERCEPT, MASS, STATE_SIZE, SweptRows, sweep
+from ..losses.sweep_kernel import (
+    BAND,
+    GAIN,
+    IMBALANCE,
+    INTERCEPT,
+    MASS,
+    STATE_SIZE,
+    SweptRows,
+    sweep,
+)
 from .kernels import Dual, clamp, extrapolate, record
 
 _MEMORY = 3  # moves that are mixed

@@ -40,7 +40,9 @@ def _respond(
 
 
 @kernel
-def _respond_logistic(slack: Vector, weights: Vector, flat: float, y: Vector, bends: Vector) -> None:
+def _respond_logistic(
+    slack: Vector, weights: Vector, flat: float, y: Vector, bends: Vector
+) -> None:
     for i in range(y.size):
         p, rate = sigmoid(slack[i])
         y[i], bends[i] = weights[i] * p, weights[i] * rate

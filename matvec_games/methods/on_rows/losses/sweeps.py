@@ -13,7 +13,17 @@ from ....game import Candidate, Game
 from ....game.bounds import claimed, conceded
 from ....game.pace import Pace
 from ....ledger import tree_depth
-from .sweep_kernel import BAND, GAIN, IMBALANCE, INTERCEPT, MEAN_U, STATE_SIZE, Swept, SweptRows, sweep
+from .sweep_kernel import (
+    BAND,
+    GAIN,
+    IMBALANCE,
+    INTERCEPT,
+    MEAN_U,
+    STATE_SIZE,
+    Swept,
+    SweptRows,
+    sweep,
+)
 
 _SLICE_ENTRIES = 150_000_000  # compiled loops return this often, so that limits and Ctrl-C can act
 _BALANCE = 0.05  # the penalty on unequal class sums, over a centred row's squared length
@@ -62,7 +72,9 @@ def _conclude(shared: _Shared, order: Array, state: Vector, found: Swept) -> Non
     target = max(eps, rtol * state[_DUAL])
     if count == rows.size:
         state[_GAP], state[_UNCHECKED], state[_DONE] = gap, 0, gap <= target
-    elif gap <= max(target, _RECHECK_AT * state[_GAP]) or state[_UNCHECKED] > _MOST_UNCHECKED * whole:
+    elif (
+        gap <= max(target, _RECHECK_AT * state[_GAP]) or state[_UNCHECKED] > _MOST_UNCHECKED * whole
+    ):
         order[:], state[_KEPT] = rows, rows.size
 
 
