@@ -1,6 +1,7 @@
-"""Dual coordinate descent for a soft margin (Hsieh and others, 2008), a plane on each thread."""
+"""Dual coordinate descent for a soft margin, a plane on each thread, or one plane on two."""
 
 from collections.abc import Generator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +10,20 @@ from ...._compiled import dot, in_threads, kernel, threads_for
 from ...._types import Array, Vector
 from ....costs.sample_weights import sample_weights
 from ....game import Candidate, Game
-from ....game.bounds import claimed
+from ....game.bounds import claimed, conceded
+from ....game.pace import Pace
 from ....ledger import tree_depth
-from ....oracles.prefetch import CACHE_LINE, prefetch
-from ....oracles.views import Lines
+from .sweep_kernel import (
+    BAND,
+    GAIN,
+    IMBALANCE,
+    INTERCEPT,
+    MEAN_U,
+    STATE_SIZE,
+    Swept,
+    SweptRows,
+    sweep,
+)
 
 _SLICE_ENTRIES = 150_000_000  # compiled loops return this often, so that limits and Ctrl-C can act
 _BALANCE = 0.05  # the penalty on unequal class sums, over a centred row's squared length
@@ -20,119 +31,100 @@ _RECHECK_AT = 0.02  # all rows are visited again when the gap on the rest has fa
 _MOST_UNCHECKED = 8  # or after this many times the work of doing so
 _AIM = 0.6  # of the allowed gap, since the sweeps only estimate it
 _ROW_OVERHEAD = 20  # a visit's cost beside its entries, in entries
+_LEAST_LEG, _LEG_PER_COLUMN = 250_000, 5  # entries that pay for waking a thread, and for a meeting
+
+_KEPT, _GAP, _DUAL, _UNCHECKED, _SEED, _WORK, _VISITS, _DONE = range(STATE_SIZE, STATE_SIZE + 8)
 
 
-class _Data(NamedTuple):
-    """The samples are centred without being changed, through `along` = X @ mean."""
-
-    lines: Lines
-    along: Vector
-    mean_square: float
-    balance: float
-    inverse_curvature: Vector
-    weights: Vector
-    caps: Vector
-    ridges: Vector
+class _Shared(NamedTuple):
+    data: SweptRows
     rows: Array
     """Those with any weight."""
-
-
-# The entries of a plane's state. u = X.T (signs * y), and w = u - IMBALANCE * mean.
-_IMBALANCE, _MEAN_U, _INTERCEPT, _KEPT, _BAND, _GAP, _DUAL, _CHECKED, _UNCHECKED, _DONE = range(10)
+    balance: float
+    rtol: float
+    eps: float
 
 
 @kernel
-def _sweep(
-    data: _Data, signs: Vector, y: Vector, u: Vector, order: Array, state: Vector
-) -> tuple[int, float, float]:
-    """One pass over the kept rows. Returns the entries read, and the gap and the dual's gain.
+def _shuffled(order: Array, state: Vector) -> Array:
+    """The kept rows. A repeated order converges several times slower."""
+    count, seed = int(state[_KEPT]), int(state[_SEED])
+    for t in range(count - 1, 0, -1):
+        seed = (seed * 48271) % 2147483647
+        other = (seed * (t + 1)) >> 31
+        order[t], order[other] = order[other], order[t]
+    state[_SEED] = seed
+    return order[:count]
 
-    Rows that a bound holds by more than the last pass's worst violation are moved out of `order`.
-    """
-    (starts, indices, values, dense), along, mean_square, balance = data[:4]
-    inverse_curvature, weights, caps, ridges = data[4:8]
-    imbalance, mean_u, band = state[_IMBALANCE], state[_MEAN_U], state[_BAND]
-    count, kept, work, gap, gain, worst = int(state[_KEPT]), 0, 0, 0.0, 0.0, 0.0
-    for t in range(count):
-        if t + 6 < count:
-            ahead = order[t + 6]
-            prefetch(y, ahead)
-            prefetch(starts, ahead)
-            prefetch(along, ahead)
-            ahead = order[t + 2]
-            for position in range(starts[ahead], starts[ahead + 1], CACHE_LINE // 8):
-                prefetch(values, position)
-            if not dense:
-                for position in range(starts[ahead], starts[ahead + 1], CACHE_LINE // 4):
-                    prefetch(indices, position)
-        i = order[t]
-        first, end, score = np.uint64(starts[i]), np.uint64(starts[i + 1]), 0.0
-        if dense:
-            for k in range(end - first):
-                score += values[first + k] * u[k]
-        else:
-            for k in range(first, end):
-                score += values[k] * u[indices[k]]
-        score += imbalance * (mean_square + balance - along[i]) - mean_u + state[_INTERCEPT]
-        slack, old, ridge = 1 - signs[i] * score, y[i], ridges[i]
-        short, pull = max(slack, 0.0), slack - ridge * old
-        gap += weights[i] * short * (short if ridge else 1.0) - old * (slack - ridge * old / 2)
-        new = min(max(old + pull * inverse_curvature[i], 0.0), caps[i])
-        work += starts[i + 1] - starts[i] + _ROW_OVERHEAD
-        if new != old or abs(pull) <= band:
-            order[kept] = i
-            kept += 1
-        if new == old:
-            continue
-        gain += (new - old) * (pull - (new - old) / inverse_curvature[i] / 2)
-        worst, y[i], weight = max(worst, abs(pull)), new, (new - old) * signs[i]
-        if dense:
-            for k in range(end - first):
-                u[k] += weight * values[first + k]
-        else:
-            for k in range(first, end):
-                u[indices[k]] += weight * values[k]
-        imbalance += weight
-        mean_u += weight * along[i]
+
+@kernel
+def _conclude(shared: _Shared, order: Array, state: Vector, found: Swept) -> None:
+    """After a sweep. A plane is done once a pass over all rows finds its gap small."""
+    (data, rows, balance, rtol, eps), (kept, read, _, worst, gap, rise) = shared, found
+    count, whole = state[_KEPT], data.lines.starts[-1] + _ROW_OVERHEAD * rows.size
+    state[_KEPT], state[BAND] = kept, worst
+    state[_VISITS] += count
+    state[_WORK] += read + _ROW_OVERHEAD * count
+    state[_UNCHECKED] += read + _ROW_OVERHEAD * count
     # The multiplier's step, and what it does to the dual.
-    state[_INTERCEPT] += balance * imbalance
-    state[_IMBALANCE], state[_MEAN_U], state[_KEPT], state[_BAND] = imbalance, mean_u, kept, worst
-    return work, gap, gain - balance * imbalance**2
+    state[INTERCEPT] += balance * state[IMBALANCE]
+    state[_DUAL] += rise - balance * state[IMBALANCE] ** 2
+    target = max(eps, rtol * state[_DUAL])
+    if count == rows.size:
+        state[_GAP], state[_UNCHECKED], state[_DONE] = gap, 0, gap <= target
+    elif (
+        gap <= max(target, _RECHECK_AT * state[_GAP]) or state[_UNCHECKED] > _MOST_UNCHECKED * whole
+    ):
+        order[:], state[_KEPT] = rows, rows.size
 
 
 @kernel
 def _advance(
-    data: _Data, signs: Vector, y: Vector, u: Vector, order: Array, state: Vector, seed: int,
-    rtol: float, eps: float, most_work: float,
-) -> tuple[int, int]:  # fmt: skip
-    """Sweep until a pass over all rows finds the gap small. Returns the entries and rows read."""
-    work, visits, n = 0, 0, data.rows.size
-    whole = data.lines.starts[-1] + _ROW_OVERHEAD * n
-    while work < most_work:
-        count = int(state[_KEPT])
-        for t in range(count - 1, 0, -1):  # a repeated order converges several times slower
-            seed = (seed * 48271) % 2147483647
-            other = (seed * (t + 1)) >> 31
-            order[t], order[other] = order[other], order[t]
-        spent, gap, gain = _sweep(data, signs, y, u, order, state)
-        work, visits = work + spent, visits + count
-        state[_DUAL] += gain
-        state[_UNCHECKED] += spent
-        target = max(eps, rtol * state[_DUAL])
-        if count == n:
-            state[_GAP], state[_CHECKED], state[_UNCHECKED] = gap, gap, 0
-            if gap <= target:
-                state[_DONE] = 1
-                break
-        elif (
-            gap <= max(target, _RECHECK_AT * state[_CHECKED])
-            or state[_UNCHECKED] > _MOST_UNCHECKED * whole
-        ):
-            order[:], state[_KEPT] = data.rows, n
-    return work, visits
+    shared: _Shared, signs: Vector, y: Vector, u: Vector, order: Array, state: Vector, most: float
+) -> None:
+    while state[_WORK] < most and not state[_DONE]:
+        found = sweep(shared.data, signs, signs, y, u, _shuffled(order, state), state)
+        _conclude(shared, order, state, found)
 
 
-class Sweeps:
+@kernel
+def _meet(own: Vector, other: Vector) -> None:
+    for j in range(own.size):
+        own[j] = other[j] = (own[j] + other[j]) / 2
+
+
+def _advance_on_two_threads(
+    shared: _Shared, signs: Vector, y: Vector, u: Vector, order: Array, state: Vector, most: float
+) -> None:
+    """Each thread sweeps a leg of rows on its own copy of u, and then the copies are averaged.
+
+    A thread adds its moves twice, as if the other made them too (CoCoA+; Ma and others, 2015). Its
+    steps are at most twice those of that safe model, so the dual never falls. No race sways a bit.
+    """
+    data, starts = shared.data._replace(echo=2.0), shared.data.lines.starts
+    leg = max(_LEAST_LEG, _LEG_PER_COLUMN * u.size) * (starts.size - 1) / (starts[-1] + 1)
+
+    def run(legs: list[Array], lane: int) -> Swept:
+        own_u, own_state = copies[lane]
+        return sweep(data, signs, signs, y, own_u, legs[lane], own_state)
+
+    while state[_WORK] < most and not state[_DONE]:
+        if not (pairs := round(state[_KEPT] / leg / 2)):
+            _advance(shared, signs, y, u, order, state, state[_WORK] + 1)
+            continue
+        legs, found = np.array_split(_shuffled(order, state), 2 * pairs), []
+        copies = (u, state), (u.copy(), state.copy())
+        for first in range(0, len(legs), 2):
+            found += in_threads(partial(run, legs[first:]), 2)
+            for pair in zip(*copies, strict=True):
+                _meet(*pair)
+        kept, read, written, worst, gap, rise = zip(*found, strict=True)
+        order[: sum(kept)] = np.concatenate([rows[:k] for rows, k in zip(legs, kept, strict=True)])
+        totals = sum(kept), sum(read), sum(written), max(worst), sum(gap), sum(rise)
+        _conclude(shared, order, state, totals)
+
+
+class SoftSweeps:
     """The intercept is the multiplier of an augmented Lagrangian for the classes' sums."""
 
     def __init__(self, game: Game) -> None:
@@ -148,14 +140,16 @@ class Sweeps:
         centred = np.maximum(squares - 2 * along + mean_square, 1e-12 * squares)
         balance = _BALANCE * float(centred.mean() or 1.0) * losses.has_intercept
         inverse = 1 / np.maximum(centred + balance + losses.ridges, 1e-100)
-        rows = np.flatnonzero(losses.weights)
-        self._data = _Data(
-            view.lines(), along, mean_square, balance, inverse, losses.weights, losses.caps,
-            losses.ridges, rows,
-        )  # fmt: skip
+        self._rows = rows = np.flatnonzero(losses.weights)
+        table = np.column_stack([inverse, along, losses.weights, losses.ridges])
+        self._data = SweptRows(view.lines(), table, 0.0, mean_square + balance, losses.is_logistic)
+        self._balance = balance
         self.Y, self._U = game.start_y.reshape(k, n).copy(), np.zeros((k, d))
         self._orders, self._states = np.tile(rows, (k, 1)), np.zeros((k, _DONE + 1))
-        self._states[:, _KEPT], self._states[:, [_BAND, _GAP]] = rows.size, np.inf
+        self._states[:, _KEPT], self._states[:, [BAND, _GAP]] = rows.size, np.inf
+        self._states[:, GAIN] = not losses.is_logistic
+        self._feasible, self._bounds = np.empty((k, n)), np.empty((2, k))
+        self._has_moved = np.ones(k, bool)
         if self.Y.any():
             self._resume()
 
@@ -164,71 +158,80 @@ class Sweeps:
         self._U = problem.transposed_times(self.Y * self._signs)
         scores = problem.forward(self._U.ravel()).reshape(self.Y.shape)
         intercepts = [cost.intercept(own) for cost, own in zip(self._costs, scores, strict=True)]
-        states[:, _MEAN_U] = self._U @ self._mean
-        states[:, _INTERCEPT] = intercepts + states[:, _MEAN_U]
+        states[:, MEAN_U] = self._U @ self._mean
+        states[:, INTERCEPT] = intercepts + states[:, MEAN_U]
         states[:, _DUAL] = -np.array(claimed(problem, True, self.Y.ravel(), self._U.ravel()))
 
     @property
     def W(self) -> Array:
-        W = np.multiply.outer(-self._states[:, _IMBALANCE], self._mean)
+        W = np.multiply.outer(-self._states[:, IMBALANCE], self._mean)
         W += self._U
         return W
 
     def iterate(self, patience: float) -> Generator[Candidate, None, None]:
-        """Ends when the work for each unfinished plane has passed `patience` in vain."""
+        """Ends once a plane has had `patience` in work, and its trend asks for as much again."""
         game, states, aim = self._game, self._states, _AIM
         game.announce("coordinate")
-        spent, halved_gap = 0.0, np.full(len(states), np.inf)
+        pace = Pace()
         while True:
             work = min(_SLICE_ENTRIES / (1 + (len(states) - 1) / 4), patience / 2)
             self._advance_all(aim, work)
             if states[:, _DONE].all():
-                candidate, short = self._checked()
-                yield candidate
-                states[short if short.any() else slice(None), _DONE], aim = 0, aim / 3
+                yield self._checked()
+                states[self._has_moved, _DONE], aim = 0, aim / 3
                 if aim < 1e-4:
                     return
                 continue
             yield self._estimated()
-            spent += work
-            if spent >= patience:
-                is_open = states[:, _DONE] == 0
-                if not (states[is_open, _GAP] < _RECHECK_AT * halved_gap[is_open]).all():
-                    return
-                spent, halved_gap = 0.0, states[:, _GAP].copy()
-            elif np.isinf(halved_gap).all():
-                halved_gap = states[:, _GAP].copy()
+            gaps, duals = states[states[:, _DONE] == 0][:, [_GAP, _DUAL]].T
+            targets = np.maximum(aim * game.plane_targets(duals), 1e-100)
+            pace.record(float((gaps / targets).max()), pace.spent + work)
+            if min(pace.spent, pace.still_needed(1.0)) >= patience:
+                return
 
     def _advance_all(self, aim: float, most_work: float) -> None:
         game, signs, states = self._game, self._signs, self._states
         waiting = np.flatnonzero(states[:, _DONE] == 0).tolist()
-        seeds = game.rng.integers(1, 2**31 - 1, len(states)).tolist()
+        states[:, _SEED] = game.rng.integers(1, 2**31 - 1, len(states))
+        states[:, [_WORK, _VISITS]] = 0
         rtol, eps = aim * (game.tolerance.rtol or 0), aim * (game.tolerance.eps or 0) / len(states)
-        queue, costs = iter(waiting), []
+        shared, queue = _Shared(self._data, self._rows, self._balance, rtol, eps), iter(waiting)
+        threads = threads_for(10 * int(self._data.lines.starts[-1]))
+        advance = _advance_on_two_threads if len(waiting) == 1 < threads else _advance
 
         def work(_: int) -> None:
             for j in queue:  # planes do not touch each other, so their order does not matter
                 plane = signs[j], self.Y[j], self._U[j], self._orders[j], states[j]
-                costs.append(_advance(self._data, *plane, seeds[j], rtol, eps, most_work))
+                advance(shared, *plane, most_work)
 
-        in_threads(work, min(len(waiting), threads_for(10 * int(self._data.lines.starts[-1]))))
-        entries, visits = np.array(costs).T
+        in_threads(work, min(len(waiting), threads))
+        visits, depth = states[:, _VISITS].astype(int), tree_depth(game.oracle.shape[1])
         game.oracle.report_reads(rows=visits.sum())
-        game.ledger.charge(2 * entries.sum(), visits.max() * tree_depth(game.oracle.shape[1]))
+        game.ledger.charge(2 * int(states[:, _WORK].sum()), visits.max() * depth)
 
     def _estimated(self) -> Candidate:
         """A cautious claim without products, so that a limit still finds a pair to prove."""
-        dual, gap = self._states[:, _DUAL], np.abs(self._states[:, _GAP])
+        W, states = self.W, self._states
+        costs = [self._costs[0].nominal(y) + dot(w, w) / 2 for y, w in zip(self.Y, W, strict=True)]
+        level = states[:, INTERCEPT] + self._balance / 2 * states[:, IMBALANCE]
+        states[:, _DUAL] = -level * states[:, IMBALANCE] - costs  # the rises were only estimates
+        dual, gap = states[:, _DUAL], np.abs(states[:, _GAP])
         gap = np.maximum(gap, self._game.plane_targets(dual))
         upper = min(float((dual + 2 * gap).sum()), np.nextafter(self._game.upper, 0))
-        return Candidate(self.W.ravel(), upper, self.Y.ravel(), float((dual - gap).sum()))
+        return Candidate(W.ravel(), upper, self.Y.ravel(), float((dual - gap).sum()))
 
-    def _checked(self) -> tuple[Candidate, Array]:
-        """The claim from real products, and which planes are not yet within their tolerance."""
-        problem, W = self._problem, self.W
-        y = problem.y_cost.feasible(self.Y.ravel())
-        upper = np.array(claimed(problem, False, W.ravel(), problem.forward(W.ravel())))
-        lower = -np.array(claimed(problem, True, y, problem.adjoint(y)))
+    def _checked(self) -> Candidate:
+        """The claim from real products. Planes that fall short go on; if none does, then all."""
+        problem, W, planes = self._problem, self.W, np.flatnonzero(self._has_moved)
+        for j in planes:
+            self._feasible[j] = self._costs[j].feasible(self.Y[j])
+        signs, (upper, lower) = self._signs[planes], self._bounds
+        scores = -signs * problem.samples_times(W[planes])
+        pulls = problem.transposed_times(-signs * self._feasible[planes])
+        for j, own, pull in zip(planes, scores, pulls, strict=True):
+            upper[j] = conceded(problem, False, j, W[j], own, None).amount
+            lower[j] = -conceded(problem, True, j, self._feasible[j], pull, None).amount
         self._states[:, _DUAL] = np.maximum(lower, 0)
         short = upper - lower > self._game.plane_targets(lower)
-        return self._game.joint_candidate(W, upper, y, lower), short
+        self._has_moved = short | (not short.any())
+        return self._game.joint_candidate(W, upper, self._feasible, lower)
