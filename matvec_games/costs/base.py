@@ -164,7 +164,10 @@ def setting(
     with suppress(ValueError):  # rows of different lengths
         numbers = np.asarray(as_numpy(given))
     if numbers.dtype.kind == "c":
-        raise TypeError(f"{name} is complex; give its real parts and then its imaginary parts")
+        raise TypeError(
+            f"{name} is complex; give its real parts and then its imaginary parts, which is the "
+            "order of matvec_games.real_form(A)"
+        )
     if numbers.dtype.kind not in "biuf" or not numbers.size:
         raise TypeError(f"{name} must be a number or an array of numbers, not {given!r}")
     numbers = np.array(numbers, np.float64, order="C")

@@ -190,7 +190,7 @@ def test_an_array_of_equal_settings_is_as_good_as_a_number(penalty):
         (lambda: Squares([np.nan] * N), "centre has NaN"),
         (lambda: Box(np.nan, 1), "low has NaN"),
         (lambda: Huber(INF), "centre has infinity"),
-        (lambda: Squares(1j * ONES), "centre is complex"),
+        (lambda: Squares(1j * ONES), "centre is complex.*real_form"),
         (lambda: Squares([[1, 2], [3]]), "centre must be"),
         (lambda: L1(-WEIGHT), "weight must not be negative"),
         (lambda: GroupL1(LABELS, -1), "weight must not be negative"),

@@ -11,9 +11,9 @@ from ...ball.acceleration import BallOracle
 from ...ball.frugal import FrugalBall, PlainCG
 from ...ball.newton import SolverFactory
 from ...ball.theory import cited_terms
-from ...game import Candidate, Feature, Game, SoftmaxPoint
+from ...game import Candidate, Game, SoftmaxPoint
 from ...game.unit_game import UnitGame
-from ..protocol import BaseMethod, Needs
+from ..protocol import BaseMethod, Needs, on_uncapped_rows
 from .ball_stages import ball_stages
 
 _CHAIN_EVENTS = (
@@ -49,7 +49,7 @@ class BallAcceleration(BaseMethod):
             they have cost as much as it would. The name "ball-fmm" runs "adaptive".
     """
 
-    needs: ClassVar[Needs] = Needs(takes=frozenset({Feature.intercept}))
+    needs: ClassVar[Needs] = Needs(costs=on_uncapped_rows)
     core: str = "fmm"
     reuse_sketch: bool = True
     sketch_factor: float = 3.0
