@@ -5,7 +5,9 @@ import re
 import shutil
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 
+import grimp
 import pytest
 from sklearn.base import clone
 
@@ -19,6 +21,17 @@ def python(code, **options):
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
+
+
+def assert_just_below(text, value):
+    assert value - 1e-13 < float(text) <= value
+
+
+def test_no_files_import_each_other_in_a_circle():
+    """Imports inside functions and under TYPE_CHECKING count too."""
+    graph = grimp.build_graph("matvec_games", cache_dir=None)
+    imports = {name: graph.find_modules_directly_imported_by(name) for name in graph.modules}
+    TopologicalSorter(imports).prepare()
 
 
 def test_importing_is_light_and_compiles_nothing():
@@ -41,7 +54,9 @@ def test_it_works_where_no_folder_can_hold_a_cache(tmp_path):
     code = (
         "import matvec_games as m; print(m.solve([[3, 4]], method='smoothing').lower, m.__file__)"
     )
-    assert python(code, cwd=tmp_path, env=environment) == f"-5.0 {copy / '__init__.py'}"
+    lower, source = python(code, cwd=tmp_path, env=environment).split(maxsplit=1)
+    assert source == str(copy / "__init__.py")
+    assert_just_below(lower, -5)
 
 
 SOLVE = "import matvec_games as m; print(m.solve([[3, 4]], method='smoothing').lower)"
@@ -49,12 +64,12 @@ SOLVE = "import matvec_games as m; print(m.solve([[3, 4]], method='smoothing').l
 
 def test_the_cache_is_outside_the_package_and_may_be_damaged(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(ROOT)}
-    assert python(SOLVE, env=environment) == "-5.0"
+    assert_just_below(python(SOLVE, env=environment), -5)
     kept = [path for path in tmp_path.rglob("*") if path.is_file()]
     assert kept
     for number, path in enumerate(kept):
         path.write_bytes(path.read_bytes()[: number % 2 * 200])
-    assert python(SOLVE, env=environment) == "-5.0"
+    assert_just_below(python(SOLVE, env=environment), -5)
 
 
 def test_compiling_does_not_use_up_the_time_limit(tmp_path):

@@ -79,10 +79,6 @@ def first_unsolved(runs: Sequence[BinaryFit | Result]) -> BinaryFit | Result:
     return next((run for run in runs if run.status != Status.solved), runs[0])
 
 
-def overall_status(runs: Sequence[BinaryFit | Result]) -> Status:
-    return first_unsolved(runs).status
-
-
 class _Fitter:
     """The solves for one decision function, which share its limits."""
 

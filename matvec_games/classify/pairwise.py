@@ -67,6 +67,8 @@ class _Pairs:
         method = resolve_method(self._options.get("method", "auto"))
         if self._classes == 2 or self._options.get("checkpoint") or not isinstance(method, Auto):
             return
+        if self._options.get("loss") == "logistic":  # pairwise steps need a quadratic dual
+            return
         rows = np.flatnonzero(self._kept)
         rows = rows[np.argsort(self._codes[rows], kind="stable")]  # so that blocks read few lines
         if not (everything := self.oracle(rows)).traits.has_entries:

@@ -36,7 +36,7 @@ def linear_scores(X: Matrix, coef: Array, intercept: Array) -> Array:
 
 
 def log_probabilities(scores: Array, is_by_pair: bool) -> Array:
-    """From logistic scores. Each class's chance against the rest is scaled so that they add to 1."""
+    """From logistic scores. The classes' chances against the rest are scaled to add up to 1."""
     if is_by_pair:
         raise ValueError(
             "a kernel model of more than two classes votes by pairs, and has no probabilities; "

@@ -19,7 +19,7 @@ def line_minimum(
 
     y(t) = weights * clip(centre + stiffness (slack - t change), 0, most) is the derivative of a
     smoothed loss. For the logistic loss it is weights * p, with p = sigmoid(slack - t change -
-    centre p) and a stiffness of 1. The search ends once the imbalance is `accuracy` times the first.
+    centre p) and a stiffness of 1. It ends once the imbalance is `accuracy` times the first.
     """
     t, low, high, first, reach = 0.0, -np.inf, np.inf, 0.0, 1.0
     passes, is_implicit = 0, is_logistic and centre.any()

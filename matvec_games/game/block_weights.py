@@ -20,11 +20,12 @@ def _intercepts(slacks: Array, signs: Array, weights: Array, is_squared: bool) -
     for k in range(found.size):
         own = weights[k]
         if is_squared:
-            found[k] = line_minimum(slacks[k], signs[k], own, zeros, 2.0, np.inf, 0.0, 0.0, 0.0)[0]
+            found[k] = line_minimum(
+                slacks[k], signs[k], own, zeros, 2.0, np.inf, False, 0.0, 0.0, 0.0
+            )[0]
         else:
             kinks, mass, own = signs[k] * slacks[k], dot(own, (1 + signs[k]) / 2), own.copy()
-            for side in (-1, 1):
-                found[k] += weighted_quantile(kinks, own, mass * (1 + side * _TIED)) / 2
+            found[k] = weighted_quantile(kinks, own, mass, _TIED * mass)
     return found
 
 
@@ -46,7 +47,10 @@ class _ByBlock(Separable):
 
 
 class BlockWeights(SampleWeights):
-    """Each of so many equally long blocks has its own intercept, and so its own balance."""
+    """Each of so many equally long blocks has its own intercept, and so its own balance.
+
+    The loss is one of the two hinges.
+    """
 
     def __init__(self, cost: SampleWeights, blocks: int) -> None:
         vars(self).update(vars(cost), _blocks=blocks)
@@ -57,7 +61,11 @@ class BlockWeights(SampleWeights):
 
     @cached_property
     def unbalanced(self) -> Cost:
-        return _ByBlock(super().unbalanced, self._blocks)
+        return _ByBlock(self._each, self._blocks)
+
+    def _make_dual(self) -> Cost:
+        """A proof takes the intercepts out first, and so always finds a bound for each block."""
+        return super()._make_dual() if self.has_intercept else self.unbalanced._make_dual()
 
     def bound(self, z: Vector, error: Error) -> Any:
         return self.unbalanced.bound(z, error) + 2 * self._rows(self.slip(z)).sum(axis=1)

@@ -38,10 +38,9 @@ def _fits_bits(vector: Vector, bits: int) -> bool:
 class ProductError:
     def __init__(self, oracle: MeteredOracle) -> None:
         self._oracle, traits = oracle, oracle.traits
-        self._is_known = traits.entry_error is not None or (
-            traits.row_norms is not None and not traits.is_gram
-        )
-        self._rows = traits.row_norms if self._is_known else np.zeros(oracle.shape[0])
+        norms = None if traits.is_gram and traits.entry_error is None else traits.row_norms
+        self._is_known = norms is not None
+        self._rows: Vector = np.zeros(oracle.shape[0]) if norms is None else norms
         self._typical_row = 0.0
         self._in_float32: dict[bool, bool] = {}
         self._hides_float32, self._tests = False, 0
@@ -115,9 +114,9 @@ class ProductError:
         rows = np.maximum(self._rows, self._typical_row) if self._typical_row else self._rows
         least = traits.precise.error if traits.precise else share(query.size) ** 2
         relative = least if is_precise else self._share(query)
-        if (audit := self._oracle.audit) and not (self._is_known or is_precise):
-            if typical := dot(sizes, rows) if adjoint else 0.0:
-                relative = max(relative, _SAFETY * audit.rounding * norm(query) / typical)
+        audit = None if self._is_known or is_precise else self._oracle.audit
+        if audit and adjoint and (typical := dot(sizes, rows)):
+            relative = max(relative, _SAFETY * audit.rounding * norm(query) / typical)
         # The share of each entry of the query that is in doubt. Gram lengths use the query twice.
         doubt = relative * sizes + slip * (1 if not traits.is_gram else 3)
         if traits.is_gram and is_precise and adjoint:  # only the length is used, and slips little

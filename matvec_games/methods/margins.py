@@ -107,13 +107,13 @@ class Margins:
         ):
             game.state.report.obstacle = (
                 f"No useful lower bound was found: {game.x_cost!r} lets x grow for nothing in a "
-                "direction where the loss need not rise. x is the best that was found. For a proof, "
-                "give every entry finite bounds, however wide, or a small positive weight."
+                "direction where the loss need not rise. x is the best that was found. For a "
+                "proof, give every entry finite bounds, however wide, or a small positive weight."
             )
         elif not adjoint:
             verdict = "probably no x can meet it" if is_absurd else "that may be only rounding"
             game.state.report.obstacle = (
-                f"No x was found that meets the bound of {reply!r} on A @ x. The nearest, which is "
-                f"returned, misses it by {own.pace.gap:.3g}, and {verdict}. For a proof, loosen the "
-                "bound by more than that."
+                f"No x was found that meets the bound of {reply!r} on A @ x. The nearest, which "
+                f"is returned, misses it by {own.pace.gap:.3g}, and {verdict}. For a proof, loosen "
+                "the bound by more than that."
             )

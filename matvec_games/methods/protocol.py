@@ -98,9 +98,9 @@ class BaseMethod(ABC):
         if not self.takes(problem := game.problem):
             others = [n for n, m in NAMED.items() if m.takes(problem) and not m.needs.rows][:2]
             costs = f"the costs {problem.x_cost!r} for x and {problem.y_cost!r} for y"
+            what = " with ".join(sorted(features_of(problem) or [costs]))
             raise ValueError(
-                f"{self.name} does not take {' with '.join(sorted(features_of(problem) or [costs]))}; "
-                f"use method={' or '.join(map(repr, others))}"
+                f"{self.name} does not take {what}; use method={' or '.join(map(repr, others))}"
             )
         if self.needs.rows or self.needs.columns:
             game.oracle.require(self.name, columns=self.needs.columns)

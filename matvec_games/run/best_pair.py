@@ -61,7 +61,8 @@ class Side:
         self.hold(self._origin)
 
     def hold(self, planes: list[Evidence]) -> None:
-        self._held, self._bound = planes, None
+        self._held = planes
+        self._bound: Bound | None = None
         pairs = zip(planes, self._origin, strict=True)
         self.planes = [zero if zero.amount < plane.amount else plane for plane, zero in pairs]
         """The best evidence, unless its error leaves it worse than the origin's."""

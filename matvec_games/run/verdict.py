@@ -66,9 +66,9 @@ class Verdict:
         upper, lower = self._certificate.sides
         if (lower.values > upper.values).any():
             raise InconsistentOracleError(
-                f"the bounds cross: {lower.bound.value:.17g} > {upper.bound.value:.17g}. Either the "
-                "products err by more than their rounding, in which case declare noise=; or a "
-                "kernel is not positive semidefinite; or a cost's conjugate is wrong"
+                f"the bounds cross: {lower.bound.value:.17g} > {upper.bound.value:.17g}. Either "
+                "the products err by more than their rounding, in which case declare noise=; or "
+                "a kernel is not positive semidefinite; or a cost's conjugate is wrong"
             )
         return self.is_zero or self._is_within_tolerance()
 

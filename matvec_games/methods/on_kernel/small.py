@@ -76,8 +76,8 @@ def at_once(game: Game) -> Iterator[Candidate]:
     def solve(ends: Array, part: int) -> None:
         cut = slice(ends[part], ends[part + 1])
         _solve_blocks(
-            whole.K, members[cut], terms[cut], dual.is_summed, margin_shift(game), V[cut], images[cut],
-            steps[cut],
+            whole.K, members[cut], terms[cut], dual.is_summed, margin_shift(game), V[cut],
+            images[cut], steps[cut],
         )  # fmt: skip
 
     def salvage() -> None:

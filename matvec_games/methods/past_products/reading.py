@@ -101,20 +101,30 @@ class Reader:
                 lines[read[-1]] = answer
 
         game.state.salvage = lambda: salvage(game, solver, span, lines, np.array(read, int))
-        width = game.oracle.traits.block if game.oracle.traits.block > 1 else _PIECE
         with game.oracle.listening(take_line):
-            for start in range(0, asked.size, width):
-                part = asked[start : start + width]
-                span.ask((part[:, None] == np.arange(self.side)) * 1.0)
-                yield Candidate()
+            yield from self._ask(asked)
+            if known:
+                rest = span.products - span.directions @ lines
+                lines[implied] = np.linalg.solve(span.directions[:, implied], rest)
+                game.ledger.product(known * (lines.size + rest.size), self.side)
+                game.ledger.factorisation(known, times=2)
+                yield from self._ask(self._faint(lines, implied))
         game.state.salvage = None
-        if known:
-            rest = span.products - span.directions @ lines
-            lines[implied] = np.linalg.solve(span.directions[:, implied], rest)
-            game.ledger.product(known * (lines.size + rest.size), self.side)
-            game.ledger.factorisation(known, times=2)
         del self._span
         return lines
+
+    def _ask(self, places: Array) -> Iterator[Candidate]:
+        block = self._game.oracle.traits.block
+        for start in range(0, places.size, width := block if block > 1 else _PIECE):
+            self._span.ask((places[start : start + width, None] == np.arange(self.side)) * 1.0)
+            yield Candidate()
+
+    def _faint(self, lines: Array, implied: Array) -> Array:
+        """Lines that were solved for, and lost half their digits to the longest one's rounding."""
+        game, lengths = self._game, np.sqrt(np.einsum("ij,ij->i", lines, lines))
+        game.ledger.reduction(lines.size)
+        faint = implied[lengths[implied] < game.state.error.unit**0.5 * lengths.max()]
+        return faint[: 0 if game.oracle.noise else int(min(faint.size, game.oracle.remaining))]
 
 
 def _pivots(basis: Array) -> tuple[Array, Array]:

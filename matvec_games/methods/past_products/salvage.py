@@ -16,7 +16,7 @@ _MOST_ENTRIES, _MOST_STEPS = 1 << 22, 300  # so that it follows a limit or Ctrl-
 
 
 def salvage(game: Game, solver: Solver, span: Span, lines: Array, read: Array) -> None:
-    """The player on the short side keeps to what is known: the span, and the lines that were read."""
+    """The player on the short side keeps to what is known: the span, and the lines read."""
     problem, adjoint, round_ = game.problem, span.adjoint, game.x_cost.round
     if not read.size or (read.size + span.size) * span.width > _MOST_ENTRIES:
         return

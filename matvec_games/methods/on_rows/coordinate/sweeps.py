@@ -122,7 +122,7 @@ class HardSweeps:
             game.ledger.charge(read + written, part.size * tree_depth(game.shape[1]))
             game.oracle.check_time()
         w[-2:] += dual.extra[1] * (state[MASS], state[IMBALANCE])
-        self._order = np.concatenate(kept)
+        self._order = np.concatenate(kept) if kept else order
         return total
 
     def _gain(self, alpha: Vector) -> float:

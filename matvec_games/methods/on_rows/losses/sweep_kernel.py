@@ -18,7 +18,7 @@ _LAST_MOVE = 0.2  # of a logit; the step after it would be about its square
 GAIN, INTERCEPT, BAND, MASS, IMBALANCE, MEAN_U, STATE_SIZE = range(7)
 
 Swept = tuple[int, int, int, float, float, float]
-"""Rows kept, entries read and written, the worst violation, and about the gap and the dual's rise."""
+"""Rows kept, entries read and written, the worst violation, and roughly the gap and dual's rise."""
 
 
 class SweptRows(NamedTuple):

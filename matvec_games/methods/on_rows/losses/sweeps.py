@@ -228,7 +228,7 @@ class SoftSweeps:
         signs, (upper, lower) = self._signs[planes], self._bounds
         scores = -signs * problem.samples_times(W[planes])
         pulls = problem.transposed_times(-signs * self._feasible[planes])
-        for j, own, pull in zip(planes, scores, pulls, strict=True):
+        for j, own, pull in zip(planes.tolist(), scores, pulls, strict=True):
             upper[j] = conceded(problem, False, j, W[j], own, None).amount
             lower[j] = -conceded(problem, True, j, self._feasible[j], pull, None).amount
         self._states[:, _DUAL] = np.maximum(lower, 0)
