@@ -29,7 +29,7 @@ class _Side:
         self.was_outside, self.was_inside, self.size, self.length = False, False, 0.0, 0.0
         self.relaxed, self.excess, self.pace = math.inf, 0.0, Pace(0.99)
         """What the last point would concede if its product were moved inside, and by how far."""
-        self.dearest = 0.0
+        self.dearest, self.settled = 0.0, 0
 
 
 class Margins:
@@ -95,7 +95,10 @@ class Margins:
         own.dearest, looks = max(own.dearest, abs(own.relaxed)), own.pace.record(own.excess).spent
         if not adjoint and own.excess <= own.pace.gap:
             game.state.claims.nearest_x = point.copy()
-        is_settled = self._relaxed_gap() <= _SETTLED * self._target()
+        gap, target = self._relaxed_gap(), self._target()
+        is_on_edge = gap <= target and own.excess * other.length <= _USELESS * target
+        own.settled = own.settled + 1 if gap <= _SETTLED * target or is_on_edge else 0
+        is_settled = own.settled > _LEAST_LOOKS / 2  # time for a tilt to work
         is_absurd = game.lower > _BEYOND_REASON * own.dearest and own.pace.idle > _LEAST_LOOKS / 2
         is_vain = looks > _MOST_LOOKS and own.pace.later_half()[1] < 4
         if looks < _LEAST_LOOKS or not (is_settled or is_vain or (is_absurd and not adjoint)):

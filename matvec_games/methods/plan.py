@@ -1,7 +1,7 @@
 """The plan of `auto`. It asks what the costs and the oracle declare, and how the gap has fallen."""
 
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -27,7 +27,8 @@ _BESIDE_PRODUCT, _CALL = 8, 50_000  # a first-order step's own multiply-adds: fo
 _MODELS_LEAD = 60  # it needs several times fewer products, and its arithmetic runs faster
 _FIRST_ORDER_PATIENCE = 1500  # products without halving the gap
 _LOOK_EVERY = 15  # candidates
-_QUICK_RANK, _SHRINKING = 400, 0.85  # terms; and the share of the last look's that is a fall
+_QUICK_RANK, _BEARABLE_RANK = 400, 1000  # terms of a model
+_SHRINKING = 0.85  # of the last look's freedom, for a fall
 _INSTANT = 1e-100  # a proximal step that moves nothing
 _FISTA_LOOKAHEAD = 0.15  # allows the longest steps that were stable on every game tried
 
@@ -94,7 +95,8 @@ def _on_products(game: Game, memory: int) -> Iterator[Candidate]:
     if first_order.takes(problem):
         if not _is_cheap(game):
             is_spread_out = yield from _while_model_pays(game, _run(game, model))
-            game.start_from_best()
+            if not is_spread_out:  # or its point is rough in directions that are slow to mend
+                game.start_from_best()
         yield from _while_quick(game, _run(game, first_order), is_spread_out)
         game.start_from_best()
     yield from _run(game, model)
@@ -113,6 +115,10 @@ def _is_cheap(game: Game) -> bool:
     return _price(game) is not None and cost <= _CHEAP * (n + d) and min(n, d) > _CHEAP
 
 
+def _may_spread(game: Game) -> bool:
+    return game.problem.has_units and not has_round_player(game.problem)
+
+
 def _freedom(game: Game, candidate: Candidate) -> float:
     """In how many entries both players are free to move. A model needs about so many terms."""
     pairs = (game.x_cost, candidate.x), (game.y_cost, candidate.y)
@@ -120,16 +126,21 @@ def _freedom(game: Game, candidate: Candidate) -> float:
     return min(map(np.count_nonzero, free), default=0)
 
 
+def _low_rank(game: Game) -> float:
+    """A model that needs more terms is slow, or takes nearly as many products as reading out."""
+    return min(_QUICK_RANK, max(min(game.shape) / 3, _SMALL))
+
+
 def _while_model_pays(game: Game, steps: Iterator[Candidate]) -> Generator[Candidate, None, bool]:
     """Returns whether it ended because no model of low rank helps."""
     price, total, before = _price(game), game.ledger.total, math.inf
-    may_spread, work = game.problem.has_units and not has_round_player(game.problem), total.work
+    may_spread, work = _may_spread(game), total.work
     for count, candidate in enumerate(steps, 1):
         yield candidate
         if count % _LOOK_EVERY:
             continue
         if may_spread:
-            if (freedom := _freedom(game, candidate)) > max(_QUICK_RANK, _SHRINKING * before):
+            if (freedom := _freedom(game, candidate)) > max(_low_rank(game), _SHRINKING * before):
                 return True
             before = freedom
         if price and total.work - work > _MODELS_LEAD * price * _LOOK_EVERY:
@@ -138,18 +149,23 @@ def _while_model_pays(game: Game, steps: Iterator[Candidate]) -> Generator[Candi
     return False
 
 
-def _while_quick(game: Game, steps: Iterator[Candidate], is_spread_out: bool) -> Iterator[Candidate]:
-    total, pace = game.ledger.total, Pace(spent=game.ledger.total.work)
-    for candidate in steps:
+def _while_quick(
+    game: Game, steps: Iterator[Candidate], is_spread_out: bool
+) -> Iterator[Candidate]:
+    total, price = game.ledger.total, _price(game)
+    spent: Callable[[], float] = lambda: total.work / price if price else game.oracle.used  # noqa: E731
+    pace = Pace(spent=spent())
+    for count, candidate in enumerate(steps, 1):
         yield candidate
-        pace.record(game.upper - game.lower, total.work)
-        if is_spread_out:
-            if _freedom(game, candidate) < _SHRINKING * _QUICK_RANK:
-                return
-        elif pace.idle > _FIRST_ORDER_PATIENCE * (_price(game) or 0):
-            if not game.problem.has_units or has_round_player(game.problem):
-                return
-            is_spread_out = True
+        pace.record(game.upper - game.lower, spent())
+        if count % _LOOK_EVERY:
+            continue
+        if is_spread_out and _freedom(game, candidate) < _SHRINKING * _low_rank(game):
+            return
+        if pace.idle > _FIRST_ORDER_PATIENCE and not (
+            _may_spread(game) and _freedom(game, candidate) > _BEARABLE_RANK
+        ):
+            return
 
 
 class _ReadNow(Exception):

@@ -212,20 +212,21 @@ class RoundPlayer:
         plane.pace.record(plane.gap)
         z = plane.points[1] if model is None else model.z
         merit = self._cost(plane).nominal(z) - float(np.sum(self._base * z)), gradient.length**2
+        is_trusted = True
         if model is None:
             model = plane.model = self._first_model(plane, z, gradient)
         else:
             stiffness = model.radial.stiffness(model.r)
             allowed = stiffness * model.weight * norm(z - model.anchor) ** 2
             miss = gradient.rest**2 / (allowed or 1e-300) if gradient.extend else 0.0
-            if PW:
-                model.weight *= min(max((miss / _LEEWAY) ** PW, _TRUSTING), _DOUBTING) if plane.is_solved else _DOUBTING
-            else:
-                model.weight *= _TRUSTING if miss <= _LEEWAY and plane.is_solved else _DOUBTING
+            is_trusted = miss <= _LEEWAY and plane.is_solved
+            model.weight *= _TRUSTING if is_trusted else _DOUBTING
             if miss and merit[0] - plane.merit[0] > (plane.merit[1] - merit[1]) / (2 * stiffness):
                 merit, z = plane.merit, model.anchor
         model.anchor, plane.merit = z, merit
-        model.settle(merit[1] ** 0.5)
+        model.settle(merit[1] ** 0.5, is_trusted)
+        if len(self._planes) == 1:
+            model.cost = self._margins.eased(not self._is_y)
         if span.size + self._width > span.capacity < span.dimension:
             self._restart()
         self._solve(plane)
@@ -269,8 +270,6 @@ class RoundPlayer:
         if not target < gap or (plane.gain * gap > target and self._span.size % 16):
             return
         model = plane.model.branch()
-        if len(self._planes) == 1:
-            model.cost = self._margins.eased(not self._is_y)
         for _ in range(_RUN_ON):
             model.anchor, model.weight = model.z, _RUN_ON_SHRINK * model.weight
             model.settle(0.0)

@@ -23,15 +23,16 @@ from ..span import Span
 _LINE_ACCURACY, _MOST_TRIALS = 0.2, 40
 _ROUNDING = 1e-14  # of the Hessian's diagonal, added to keep it definite
 _EDGE = 4.0  # the stiffness of a ball's edge, in multipliers for each radius
-import os
-_APPROACH = float(os.environ.get("AP",0.6))  # of the residual
+_APPROACH = 0.6  # of the residual
+_SOFTENING = 0.3  # of the stiffness, in a step that went well
 _CORNER = 1e-3  # of |u|: a length's kink at 0 is rounded off over this much
 
 
 class Radial:
     """The part of a round cost that depends on r = |u - centre|, made smooth.
 
-    A ball's edge is met through an augmented Lagrangian.
+    A ball's edge is met through an augmented Lagrangian. A slope is a bound on the residual, which
+    the model thinks is easy to meet. So it is approached by degrees, as a falling lasso weight.
     """
 
     def __init__(self, round_: Round, pull: float, length: float) -> None:
@@ -40,6 +41,7 @@ class Radial:
         self._has_slope = not round_.stiffness and round_.radius == math.inf
         self._slope = max(round_.slope, _APPROACH * pull * self._has_slope)
         self._multiplier = self._pull = pull if round_.radius < math.inf else 0.0
+        self._least = _SOFTENING * self._slope / length * self._has_slope
 
     def derivatives(self, r: float) -> tuple[float, float]:
         """The slope over r, and the second derivative."""
@@ -48,6 +50,8 @@ class Radial:
         if self._slope:
             across += self._slope / soft
             along += self._slope * (self._corner / soft) ** 2 / soft
+            if across < self._least:
+                across = along = self._least
         if self._pull:
             edge = _EDGE * self._pull / round_.radius
             if (force := self._multiplier + edge * (r - round_.radius)) > 0:
@@ -58,9 +62,10 @@ class Radial:
         """About the curvature across u, and never 0."""
         return max(self.derivatives(r)[0], self._pull / self._round.radius) or 1.0
 
-    def settle(self, r: float, pull: float) -> None:
+    def settle(self, r: float, pull: float, is_trusted: bool) -> None:
         """Remove the bias of the smoothing, after a solve. `pull` is the best gradient's length."""
-        if self._has_slope:  # a bound on the residual is approached by degrees
+        if self._has_slope:
+            self._least = self.derivatives(r)[0] * (_SOFTENING if is_trusted else 1.0)
             self._slope = max(self._round.slope, _APPROACH * (pull or self._slope))
         self._corner = max(_CORNER * r, self._corner / 10)
         if self._pull:
@@ -80,9 +85,9 @@ class Model:
         self.rebase(q)
         self.r = span.length(q)
 
-    def settle(self, pull: float) -> None:
+    def settle(self, pull: float, is_trusted: bool = True) -> None:
         """The weight follows the stiffness, since their product is what A's curvature sets."""
-        self.radial.settle(self.r, pull)
+        self.radial.settle(self.r, pull, is_trusted)
         stiffness = self.radial.stiffness(self.r)
         self.weight *= (self._stiffness or stiffness) / stiffness
         self._stiffness = stiffness
