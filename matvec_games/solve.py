@@ -183,7 +183,7 @@ def posed(x_cost: Any, y_cost: Any, flips: Any = None) -> Pose:
         problem = Problem(oracle, y_cost, x_cost, flips)
         round_ = problem.x_cost.round
         if oracle.traits.is_gram and (round_ is None or not round_.is_centred):
-            kind = "a zero-sum game" if problem.is_between_mixtures else f"the cost {x_cost!r}"
+            kind = "a zero-sum game" if problem.x_cost.is_mixture else f"the cost {x_cost!r}"
             raise TypeError(f"{kind} needs A itself: its Gram matrix does not fix the value")
         return problem
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
@@ -43,6 +43,8 @@ def test_the_value_scales_and_ignores_order_repeats_and_rotation(method, A, powe
 
 @pytest.mark.parametrize("form", [np.array, sp.csr_array, Box])
 @given(matrices.filter(lambda M: len(M) > 1), st.booleans(), st.sampled_from([0, 0.5, 1]), seeds)
+@example(np.c_[[9.0, 3, 6, 9, 1, 5, 3, 6, 1, 1, 5]], False, 1, 271)  # a claim of -6e-13 for 0
+@example(np.c_[[3.0, -2, 3, 3, -1, -1, -4, -1], [0, -3, -3, -3, -2, -2, -1, -1]], True, 0.5, 592)
 def test_the_default_finds_every_kind_of_margin(form, X, intercept, softness, seed):
     positive = np.random.default_rng(seed).random(len(X)) < 0.5
     positive[:2] = True, False

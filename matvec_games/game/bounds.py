@@ -57,7 +57,7 @@ def conceded(
         return _to_reply(y_cost, x_cost.dual, point, -product, error, is_proof)
     length = space.x_length(point, product, error) if by_length else math.nan
     if problem.is_on_unit_ball and not length > 0:
-        return Conceded(math.inf)
+        return Conceded(math.inf if point.any() else 0.0)
     factor = 1.0
     if problem.is_on_unit_ball and not is_proof:
         worth = y_cost.dual.bound(product, error) if error else y_cost.conjugate(product)

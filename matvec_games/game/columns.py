@@ -79,5 +79,8 @@ def units_by_products(oracle: MeteredOracle, signs: Vector | None, precision: fl
     answers = oracle.rmatmat(probes)
     offset = np.zeros(d) if signs is None else answers[:, _PROBES]
     spread = np.abs(answers[:, :_PROBES]).max(axis=1)
-    is_constant = spread <= _ROUNDING_SUMS * precision * np.abs(offset) * n**0.5
-    return ColumnUnits(offset, np.where(is_constant, 0.0, spread))
+    blur = _ROUNDING_SUMS * precision * np.abs(offset) * n**0.5
+    # A column that rounding blurs counts as constant, unless it could vary as the others do.
+    widest = spread.max(where=spread > blur, initial=0.0) or np.inf
+    is_constant = (spread <= blur) & (blur <= _SETTLED * widest)
+    return ColumnUnits(offset, np.where(is_constant, 0.0, np.maximum(spread, blur)))

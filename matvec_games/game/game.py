@@ -207,6 +207,7 @@ class Game:
         copy.state.start, copy.state.report = self.state.start, self.state.report
         if share_claims:
             copy.state.claims, copy.state.goal = self.state.claims, self.state.goal
+            copy.sizes.scale = self.scale or copy.scale  # so that both count the same values as 0
         return copy
 
     def subgame(

@@ -147,6 +147,13 @@ class Problem:
         is_kept = not (self.is_on_unit_ball and self.space.has_coordinates)
         return x.copy() if is_kept or abs(length - 1) < _UNIT_LENGTH else x * (1 / length)
 
+    def length_in_bound(self, x: Vector | None) -> float:
+        return 1.0 if self.is_on_unit_ball else 0.0 if x is None else norm(x)
+
+    def best_reply(self, y: Vector, gradient: Vector) -> Vector | None:
+        """The direction of the best x against y, where a direction is all that x is."""
+        return -self.space.adjoint_as_x(y, gradient) if self.is_on_unit_ball else None
+
     def feasible(self, adjoint: bool, z: Vector) -> Vector:
         """On the unit ball, the bound itself brings x to its length."""
         if adjoint:

@@ -39,9 +39,9 @@ class Claims:
     def __init__(self, problem: Problem) -> None:
         self._problem, self.withdrawals = problem, 0
         x, scores = (np.zeros(size) for size in problem.shape[::-1])
-        self.at_origin = 0.0 if problem.is_on_unit_ball else math.inf
+        self.at_origin = math.inf
         """The upper bound of x = 0, whose product is known for nothing."""
-        if not problem.is_on_unit_ball and problem.x_cost.value(x) < math.inf:
+        if problem.x_cost.value(x) < math.inf:
             self.at_origin = sum(claimed(problem, False, x, scores))
         self.forget()
 

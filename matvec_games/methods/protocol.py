@@ -36,6 +36,10 @@ def on_simplices(problem: Problem) -> bool:
     return problem.is_between_mixtures and not any(cost.is_capped for cost in costs)
 
 
+def any_margin(problem: Problem) -> bool:
+    return problem.is_on_unit_ball or problem.flips is not None
+
+
 def papers_game(problem: Problem) -> bool:
     return on_uncapped_rows(problem) and problem.y_cost.balance is None
 

@@ -51,9 +51,7 @@ class Side:
         point, product = (np.zeros(n) for n in problem.oracle.shape[:: 1 if adjoint else -1])
         self._origin = [Evidence(point, product, math.inf)] * problem.planes
         own = problem.y_cost if adjoint else problem.x_cost
-        if problem.is_on_unit_ball and not adjoint:
-            self._origin = [Evidence(point, product, 0.0, Conceded(0.0))]
-        elif not own.is_mixture and own.value(0 * start) < math.inf:
+        if not own.is_mixture and own.value(0 * start) < math.inf:
             self._origin = self.evidence(0 * start, np.tile(product, problem.planes))
         self.retreat_to_origin()
 
@@ -114,11 +112,9 @@ class Side:
 
     def _recomputed(self, k: int, plane: Evidence) -> Evidence:
         problem, point = self._problem, plane.point
-        if problem.is_on_unit_ball and not self.adjoint:  # first, so that it need not be scaled
-            point = (
-                point
-                * conceded(problem, False, k, point, plane.product, Error(), is_proof=True).factor
-            )
+        if problem.y_cost.is_mixture and not self.adjoint:  # a proof may scale x, so do that first
+            proof = conceded(problem, False, k, point, plane.product, Error(), is_proof=True)
+            point = proof.factor * point
         if self.adjoint and (signs := problem.plane_costs[k].balance) is not None:
             point = _evened(point, signs)
         flips = 1.0 if problem.flips is None else problem.flips[k]

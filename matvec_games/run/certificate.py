@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 
-from .._compiled import norm
 from .._types import Vector
 from ..costs.check import check_written_at
 from ..game import Candidate, Game
@@ -57,8 +56,11 @@ class Certificate:
     @property
     def nominal(self) -> tuple[float, float]:
         """The best upper and lower bounds, claimed or proved, if there were no rounding."""
-        claims, (upper, lower) = self._claims, self.sides
-        return min(claims.upper, upper.nominal), max(claims.lower, lower.nominal)
+        claims, (upper, lower), (x, y) = self._claims, self.sides, self._settled
+        return (  # a point's real product overrules what was claimed for it
+            upper.nominal if claims.x is x else min(claims.upper, upper.nominal),
+            lower.nominal if claims.y is y else max(claims.lower, lower.nominal),
+        )
 
     @property
     def is_proved(self) -> bool:
@@ -145,10 +147,10 @@ class Certificate:
         )
 
     def try_best_reply(self) -> None:
-        """On the unit ball, with no x yet, spend one more product on the best reply to y."""
+        """With no x yet, spend one more product on the best reply to y, if that is known."""
         y, _, gradient = self.sides[1].bound
-        if self._problem.is_on_unit_ball and self.sides[0].is_at_origin and gradient is not None:
-            self.prove_pair(-self._problem.space.adjoint_as_x(y, gradient), None)
+        if self.sides[0].is_at_origin and gradient is not None:
+            self.prove_pair(self._problem.best_reply(y, gradient), None)
 
     def check_costs(self) -> None:
         """Test the costs that a user wrote, at the very points that the bounds rest on."""
@@ -172,5 +174,5 @@ class Certificate:
 
     def _slack_of_claims(self) -> float:
         game, (x, _, _), (y, _, _) = self._game, self.upper, self.lower
-        length = 1.0 if self._problem.is_on_unit_ball else norm(x)
-        return game.state.error.in_recombined(length, y.reshape(self._problem.planes, -1))
+        Y = y.reshape(self._problem.planes, -1)
+        return game.state.error.in_recombined(self._problem.length_in_bound(x), Y)

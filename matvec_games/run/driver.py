@@ -155,7 +155,9 @@ class Driver:
                 break
             if candidate.x is not None or candidate.y is not None:
                 gap, allowed = claims.upper - claims.lower, goal.allowed(claims.lower)
-                rounding = goal.rounding if goal.rounding > allowed else 0.0
+                # Rescaled columns may still show a margin that is far below this rounding.
+                is_settled = self._verdict.doubtful_columns is None
+                rounding = goal.rounding if goal.rounding > allowed and is_settled else 0.0
                 noise = 2 * oracle.noise * self._exposure() + rounding
                 passes = oracle.ledger.total.row_reads / self._problem.shape[0]
                 if watch.has_stalled(
@@ -167,11 +169,10 @@ class Driver:
     def _exposure(self) -> float:
         """|x|_2 |y|_1, which is what noise in A is multiplied by in a bound."""
         x, y = self._state.claims.x, self._state.claims.y
-        if not self._oracle.noise or (
-            self._problem.y_cost.is_mixture and self._problem.is_on_unit_ball
-        ):
+        if not self._oracle.noise:
             return 1.0
-        return 0.0 if x is None or y is None else float((x @ x) ** 0.5 * abs(y).sum())
+        weight = 1.0 if self._problem.y_cost.is_mixture else 0.0 if y is None else abs(y).sum()
+        return self._problem.length_in_bound(x) * float(weight)
 
     def _require_true_replays(self, has_stalled: bool = False) -> None:
         """Where A still repeats an old answer bit for bit, rounding takes the blame first."""
@@ -218,9 +219,9 @@ class Driver:
 
     def _report(self) -> bool:
         """Tell the history, the bar, the checkpoint and the callback. True means stop."""
-        upper, lower = self.certificate.nominal
-        if not math.isfinite(upper - lower) and self._problem.is_on_unit_ball:
-            return False
+        ball = self._problem.x_cost.round
+        if ball and ball.radius < math.inf and self.certificate.nominal[1] == -math.inf:
+            return False  # against a bounded x, the very first y will give a bound
         progress = self._history.record()
         self._show(progress)
         self._saver.save_if_due(progress.matvecs)

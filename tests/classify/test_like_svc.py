@@ -91,7 +91,7 @@ def shared_letters(left, right):
     ],
 )
 def test_a_kernel_function_on_strings(store):
-    new = ["aaabc", "cca", "bbbbb"]
+    new = ["aaabc", "cccaa", "bbbbb"]  # none is on a plane, where rounding would cast the vote
     libsvm = SVC(kernel="precomputed", tol=1e-9).fit(shared_letters(WORDS, WORDS), KINDS)
     expected = libsvm.decision_function(shared_letters(new, WORDS))
     model = mg.SoftMarginClassifier(loss="hinge", kernel=shared_letters, rtol=1e-10)

@@ -31,6 +31,8 @@ def test_a_column_that_float64_cannot_settle_is_named():
     assert mg.max_margin(X, [0, 0, 1, 1, 1], fit_intercept=True).separable is False  # it is moved
     plane = mg.max_margin(Box(X), [0, 0, 1, 1, 1], fit_intercept=True)
     assert (plane.separable, "column 1" in plane.result.message) == (None, True)
+    X[:, 1] = 1e15 + np.array([0, 0, 1, 1, 1])  # now it separates, and may not pass for a constant
+    assert mg.max_margin(Box(X), [0, 0, 1, 1, 1], fit_intercept=True).separable is not False
 
 
 @pytest.mark.filterwarnings("ignore:the solver ended with status stalled")

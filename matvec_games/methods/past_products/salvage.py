@@ -5,14 +5,17 @@ from itertools import islice
 
 import numpy as np
 
+from ..._compiled import norm
 from ..._types import Array
 from ...costs.base import Cost
+from ...costs.simplex import Simplex
 from ...costs.stack import Stack
 from ...game import Game
 from ..inner import Solver, solve_inside
 from .span import Span
 
 _MOST_ENTRIES, _MOST_STEPS = 1 << 22, 300  # so that it follows a limit or Ctrl-C within a moment
+_IN_SPAN = 1e-12  # of a point: what the span may miss of it
 
 
 def salvage(game: Game, solver: Solver, span: Span, lines: Array, read: Array) -> None:
@@ -24,7 +27,10 @@ def salvage(game: Game, solver: Solver, span: Span, lines: Array, read: Array) -
     x_cost: Cost | None = game.x_cost
     y_cost: Cost | None = game.y_cost
     flips = problem.flips
-    if adjoint:
+    if _is_simplex(game.y_cost if adjoint else game.x_cost):
+        basis, images = _with_best_mixture(game, span, basis, images)
+        x_cost, y_cost = (x_cost, Simplex()) if adjoint else (Simplex(), y_cost)
+    elif adjoint:
         parts = [cost.part(read) for cost in problem.plane_costs]
         y_cost = (
             parts[0] if len(parts) == 1 or None in parts else Stack((read.size, c) for c in parts)
@@ -34,10 +40,7 @@ def salvage(game: Game, solver: Solver, span: Span, lines: Array, read: Array) -
             flips if flips is None else flips[:, read],
         )
     elif round_ is not None and round_.is_centred:
-        known = Span(game, span.dimension, source=game.oracle)
-        known.absorb(
-            [*zip(basis, images, strict=True), *zip(span.directions, span.products, strict=True)]
-        )
+        known = _joined(game, span, basis, images)
         basis, images = known.directions, known.products
     else:
         x_cost = game.x_cost.part(read)
@@ -55,3 +58,27 @@ def salvage(game: Game, solver: Solver, span: Span, lines: Array, read: Array) -
         game.observe(game.candidate(None, None, whole, inner.problem.adjoint(point)))
     else:
         game.observe(game.candidate(whole, inner.problem.forward(point)))
+
+
+def _is_simplex(cost: Cost) -> bool:
+    return cost.is_mixture and not cost.is_capped and cost.balance is None
+
+
+def _joined(game: Game, span: Span, basis: Array, images: Array) -> Span:
+    known = Span(game, span.dimension, adjoint=span.adjoint, source=game.oracle)
+    known.absorb(
+        [*zip(basis, images, strict=True), *zip(span.directions, span.products, strict=True)]
+    )
+    return known
+
+
+def _with_best_mixture(game: Game, span: Span, basis: Array, images: Array) -> tuple[Array, Array]:
+    """The best mixture's part on the unread lines is one more line, if its product is known."""
+    best = game.state.claims.y if span.adjoint else game.state.claims.x
+    if best is None or not (rest := best * ~basis.any(axis=0)).any():
+        return basis, images
+    known = _joined(game, span, basis, images)
+    along = known.directions @ (rest := rest / rest.sum())
+    if norm(rest - along @ known.directions) > _IN_SPAN * norm(rest):
+        return basis, images
+    return np.vstack([basis, rest]), np.vstack([images, along @ known.products])

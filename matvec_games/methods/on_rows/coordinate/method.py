@@ -11,7 +11,7 @@ from ....game import Candidate, Game
 from ....game.pace import Pace
 from ....oracles.views import RowView
 from ...past_products.subspace import Subspace
-from ...protocol import BaseMethod, Needs
+from ...protocol import BaseMethod, Needs, any_margin
 from ..losses import least_losses
 from .active_set import MOST_SUPPORT, ActiveSet
 from .least_squares import near_zero
@@ -32,9 +32,7 @@ class Coordinate(BaseMethod):
     """
 
     name: ClassVar[str] = "coordinate"
-    needs: ClassVar[Needs] = Needs(
-        costs=lambda problem: problem.is_on_unit_ball or problem.flips is not None, rows=True
-    )
+    needs: ClassVar[Needs] = Needs(costs=any_margin, rows=True)
     finish: bool = True
 
     def iterate(self, game: Game) -> Iterator[Candidate]:
