@@ -17,7 +17,8 @@ class Auto(BaseMethod):
 
     Attributes:
         memory: Bytes for the products that are kept, and as many again for reading A out. Where
-            A fits, a run takes at most 1.5 min(n, d) + 10 products.
+            A fits, a run takes at most 1.5 min(n, d) + 10 products; or twice that, if both
+            sides are over 1,000 and neither cost is round or a mixture.
     """
 
     name: ClassVar[str] = "auto"

@@ -33,6 +33,7 @@ _INSTANT = 1e-100  # a proximal step that moves nothing
 _FISTA_LOOKAHEAD = 0.15  # allows the longest steps that were stable on every game tried
 
 _MOST = 1.5  # times min(n, d): half of a method's products are on the short side, and are not lost
+_MOST_IF_SPREAD = 3  # first-order steps save little of a reading, and are slow on a dense copy
 _SPARE = 2  # products beyond that, which with the checks and the certificate stay within 10
 _FIRST_LOOK = 6  # calls before any trend is believed
 _SMALL = 64  # calls; few games are solved in fewer, so reading out this little is not put off
@@ -95,7 +96,7 @@ def _on_products(game: Game, memory: int) -> Iterator[Candidate]:
     if first_order.takes(problem):
         if not _is_cheap(game):
             is_spread_out = yield from _while_model_pays(game, _run(game, model))
-            if not is_spread_out:  # or its point is rough in directions that are slow to mend
+            if first_order is fista or not is_spread_out:  # PDHG is slow to smooth a rough start
                 game.start_from_best()
         yield from _while_quick(game, _run(game, first_order), is_spread_out)
         game.start_from_best()
@@ -176,7 +177,8 @@ def _until_reading_pays(game: Game, steps: Iterator[Candidate]) -> Iterator[Cand
     """Run a method, but read A out instead as soon as that is the cheaper way to the end."""
     oracle, reader, width = game.oracle, Reader(game), game.oracle.traits.block
     first, pace, side = oracle.used, Pace(), reader.unknown
-    most = _MOST * side + _SPARE + first - 1
+    is_loath = _may_spread(game) and side > _BEARABLE_RANK
+    most = (_MOST_IF_SPREAD if is_loath else _MOST) * side + _SPARE + first - 1
     is_known = side < reader.side and side <= min(_SPARE, oracle.remaining)  # from earlier runs
 
     def admit(products: int) -> None:
@@ -188,6 +190,8 @@ def _until_reading_pays(game: Game, steps: Iterator[Candidate]) -> Iterator[Cand
         for candidate in () if is_known else steps:
             yield candidate
             pace.record(game.upper - game.lower, (oracle.used - first) / width)
+            if is_loath and game.upper - game.lower >= abs(game.upper):  # there is no trend yet
+                continue
             foreseen = min(_calls_left(game, pace, side / width) * width, oracle.remaining)
             if foreseen > side / 4 and reader.missing_at_least <= foreseen >= reader.missing:
                 break
