@@ -95,10 +95,8 @@ def run(arguments: argparse.Namespace) -> Exit:
         options = solver_options(arguments) | {"callback": lambda _: interrupted.is_set()}
         trained = train(arguments, dataset, classes, codes, weights, options)
     report = report_of(arguments, dataset, classes, trained)
-    if Exit.of(report["status"]) != Exit.SOLVED:
-        reason = (
-            "interrupted" if interrupted.is_set() else f"ended with status {report['status'].value}"
-        )
+    if Exit.of(report["status"]) != Exit.SOLVED and not interrupted.is_set():
+        reason = f"ended with status {report['status'].value}"
         tell(f"{reason}; this is the best model so far. {trained.advice}".strip())
     try:
         if arguments.model:  # first, so that nothing that follows can lose it

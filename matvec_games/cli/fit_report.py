@@ -4,10 +4,12 @@ import argparse
 from itertools import combinations
 from typing import Any
 
+from ..ball.theory import with_sketch
 from ..classify.fitting import BinaryFit, first_unsolved
 from ..classify.soft_margin import FittedPlanes
 from ..io import Dataset
 from ..ledger import Counts
+from ..methods import METHODS
 from .training import Trained
 
 _SEPARABLE = {True: "yes", False: "no, proved", None: "not known"}
@@ -32,6 +34,9 @@ def report_of(
         "n_features": dataset.X.shape[1],
         "classes": classes,
         "kernel": flags.kernel,
+        "method": flags.method,
+        # A file's rows are stored, so `auto` never turns to the paper's methods.
+        "sketch": getattr(METHODS[flags.method], "sketch", None),
         **summary,
         "status": first_unsolved(runs).status,
         "planes": [
@@ -107,4 +112,5 @@ def print_text(report: dict[str, Any]) -> None:
         print(f"  support    {plane['n_support']:,} rows")
     if "training_accuracy" in report:
         print(f"training accuracy {report['training_accuracy']:.4f}")
-    print(f"{report['counts']['matvecs']:,} products, {report['counts']['row_reads']:,} rows read")
+    counts, method = report["counts"], with_sketch(report["method"], report["sketch"])
+    print(f"{counts['matvecs']:,} products, {counts['row_reads']:,} rows read, by {method}")

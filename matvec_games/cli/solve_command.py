@@ -73,7 +73,8 @@ def run(arguments: argparse.Namespace) -> Exit:
         if result is None or not np.isfinite(result.lower):
             raise
         code = Exit.BAD_ORACLE if isinstance(error, OracleError) else Exit.INTERRUPTED
-        tell(f"{str(error) or 'interrupted'}; this is the best pair so far")
+        if code == Exit.BAD_ORACLE:  # `main` has the last word on Ctrl-C
+            tell(f"{error}; this is the best pair so far")
     try:
         _save(arguments, result)
     finally:
@@ -128,7 +129,7 @@ def _print(arguments: argparse.Namespace, result: Result, names: Names) -> None:
         if strategies:
             print_strategies(strategies)
         return
-    fields = ("status", "message", "method", "lower", "upper", "gap", "seconds")
+    fields = ("status", "message", "method", "sketch", "lower", "upper", "gap", "seconds")
     report = {name: getattr(result, name) for name in fields} | strategies
     print_json(
         report | {"shape": [result.y.size, result.x.size], "counts": result.counts.as_dict()}

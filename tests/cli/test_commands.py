@@ -86,6 +86,7 @@ def test_ctrl_c_prints_and_saves_and_the_checkpoint_carries_on(run):
     )
     assert done.returncode == 130
     assert "Traceback" not in done.stderr
+    assert done.stderr.count("interrupted") == 1
     assert strict(done.stdout)["lower"] == np.load("p.npz")["lower"]
     assert strict(run(*flags, "--operator=calm:Game").out)["counts"]["replayed"] >= 9
 
@@ -97,8 +98,17 @@ def test_ctrl_c_during_fit_leaves_a_model(run, monkeypatch):
 
     monkeypatch.setattr("matvec_games.classify.fitting.max_margin", interrupted)
     done = run("fit", write("t.svm", SVM + "+1 1:9 2:4\n"), "--model=m.npz", "--method=subspace")
-    assert done.code == 130
+    assert (done.code, done.err.count("interrupted")) == (130, 1)
     assert len(run("predict", "m.npz", "t.svm").out.split()) == 3
+
+
+@pytest.mark.parametrize("method", ["auto", "ball-fmm", "ball-svrg"])
+@pytest.mark.parametrize("command", ["solve", "fit"])
+def test_a_report_names_the_sketch_that_ran(run, command, method):
+    words = [command, write("t.svm", SVM + "+1 1:9 2:4\n"), f"--method={method}", "--rtol=0.1"]
+    sketch = mg.solve(np.diag([3.0, 4.0]), 0.1, method=method).sketch
+    assert strict(run(*words, "--json").out)["sketch"] == sketch
+    assert (f"{method} ({sketch} sketch)" in run(*words).out) == (method != "auto")
 
 
 def test_fit_and_predict_keep_spelling_and_index_base(run):
