@@ -45,12 +45,13 @@ nav:
   - notation.md
   - Using it:
       - solving.md
+      - proofs.md
       - oracles.md
       - classification.md
       - kernels.md
       - zero-sum.md
-      - own-game.md
       - inverse-problems.md
+      - own-game.md
       - command-line.md
       - faults.md
       - scale.md

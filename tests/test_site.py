@@ -52,7 +52,7 @@ def pages(tmp_path_factory):
     folder = tmp_path_factory.mktemp("site")
     site = folder / "site"
     build = [sys.executable, "-m", "mkdocs", "build", "--strict", "--quiet", "--site-dir", site]
-    environment = os.environ | {"MATVEC_GAMES_SKIP_EXAMPLES": "1"}
+    environment = {"MATVEC_GAMES_SKIP_EXAMPLES": "1"} | os.environ  # .ci/run sets it to nothing
     subprocess.run(build, cwd=ROOT, env=environment, check=True)
     frames = (
         f'<iframe name="{page.parent.name}" src="{page.as_uri()}" width=1400 height=900></iframe>'
