@@ -109,14 +109,14 @@ class Margins:
             and other.relaxed < math.inf
         ):
             game.state.report.obstacle = (
-                f"No useful lower bound was found: {game.x_cost!r} lets x grow for nothing in a "
-                "direction where the loss need not rise. x is the best that was found. For a "
-                "proof, give every entry finite bounds, however wide, or a small positive weight."
+                "No useful lower bound was found, because some entries of x can grow without limit "
+                "and at no cost. x is the best that was found. For a proof, give every entry "
+                "finite bounds, however wide, or a small positive weight."
             )
         elif not adjoint:
             verdict = "probably no x can meet it" if is_absurd else "that may be only rounding"
             game.state.report.obstacle = (
-                f"No x was found that meets the bound of {reply!r} on A @ x. The nearest, which "
-                f"is returned, misses it by {own.pace.gap:.3g}, and {verdict}. For a proof, loosen "
-                "the bound by more than that."
+                "No x was found that meets the bound on A @ x. The nearest, which is returned, "
+                f"misses it by {own.pace.gap:.3g}, and {verdict}. For a proof, loosen the bound "
+                "by more than that."
             )

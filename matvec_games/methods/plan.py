@@ -28,7 +28,7 @@ _MODELS_LEAD = 60  # it needs several times fewer products, and its arithmetic r
 _FIRST_ORDER_PATIENCE = 1500  # products without halving the gap
 _LOOK_EVERY = 15  # candidates
 _QUICK_RANK, _BEARABLE_RANK = 400, 1000  # terms of a model
-_SHRINKING = 0.85  # of the last look's freedom, for a fall
+_SHRINKING, _BRISK = 0.85, 0.65  # of the last look's freedom and gap, for a fall
 _INSTANT = 1e-100  # a proximal step that moves nothing
 _FISTA_LOOKAHEAD = 0.15  # allows the longest steps that were stable on every game tried
 
@@ -135,15 +135,16 @@ def _low_rank(game: Game) -> float:
 def _while_model_pays(game: Game, steps: Iterator[Candidate]) -> Generator[Candidate, None, bool]:
     """Returns whether it ended because no model of low rank helps."""
     price, total, before = _price(game), game.ledger.total, math.inf
-    may_spread, work = _may_spread(game), total.work
+    may_spread, work, gap = _may_spread(game), total.work, math.inf
     for count, candidate in enumerate(steps, 1):
         yield candidate
         if count % _LOOK_EVERY:
             continue
         if may_spread:
-            if (freedom := _freedom(game, candidate)) > max(_low_rank(game), _SHRINKING * before):
+            freedom, is_brisk = _freedom(game, candidate), game.upper - game.lower < _BRISK * gap
+            if freedom > max(_low_rank(game), _SHRINKING * before) and not is_brisk:
                 return True
-            before = freedom
+            before, gap = freedom, game.upper - game.lower
         if price and total.work - work > _MODELS_LEAD * price * _LOOK_EVERY:
             break
         work = total.work
@@ -178,7 +179,7 @@ def _until_reading_pays(game: Game, steps: Iterator[Candidate]) -> Iterator[Cand
     oracle, reader, width = game.oracle, Reader(game), game.oracle.traits.block
     first, pace, side = oracle.used, Pace(), reader.unknown
     is_loath = _may_spread(game) and side > _BEARABLE_RANK
-    most = (_MOST_IF_SPREAD if is_loath else _MOST) * side + _SPARE + first - 1
+    most = (_MOST_IF_SPREAD if is_loath else _MOST) * reader.side + _SPARE + first - 1
     is_known = side < reader.side and side <= min(_SPARE, oracle.remaining)  # from earlier runs
 
     def admit(products: int) -> None:

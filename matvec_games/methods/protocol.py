@@ -97,7 +97,7 @@ class BaseMethod(ABC):
         """Refuse a game that this method cannot take, before any product."""
         if not self.takes(problem := game.problem):
             others = [n for n, m in NAMED.items() if m.takes(problem) and not m.needs.rows][:2]
-            costs = f"the costs {problem.x_cost!r} for x and {problem.y_cost!r} for y"
+            costs = "this pair of costs"
             what = " with ".join(sorted(features_of(problem) or [costs]))
             raise ValueError(
                 f"{self.name} does not take {what}; use method={' or '.join(map(repr, others))}"

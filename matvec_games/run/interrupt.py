@@ -18,7 +18,10 @@ def note_interrupt(
             f"Kept: the best pair after {result.counts.matvecs:,} products, with a gap of "
             f"{result.gap:.3g}, as this error's .result (at a prompt, sys.last_value.result)."
         )
-        advice = "To go on, pass that result as warm_start."
+        advice = (
+            "To go on, pass that result as warm_start to the function that you called. "
+            "An estimator cannot take it, so its fit must start again."
+        )
     else:
         error.add_note("The run had no pair to keep yet.")
     if checkpoint is not None:

@@ -1,7 +1,6 @@
 """The round player stays in the span of past directions, and the other takes proximal steps."""
 
 import math
-import os
 from collections import deque
 from collections.abc import Iterator
 from typing import Any
@@ -18,17 +17,12 @@ from ..span import Gradient, block_width
 from .model import Model, Radial
 
 
-def T(n, v):
-    return float(os.environ.get(n, v))
-
-
 # Tuned on transforms, text and images; the count of products changes slowly with each.
-_FIRST_WEIGHT = T("FW", 0.3)  # of the curvature along the first direction
-_TRUSTING, _DOUBTING = T("TR", 0.6), T("DB", 1.2)  # factors on the weight
-PW, RC = T("PW",0), T("RC",0.1)
-_LEEWAY = T("LW", 1.0)
-_ACCURACY, _MOST_NEWTON_STEPS = T("AC", 0.03), 30
-_RUN_ON, _RUN_ON_SHRINK, _RUN_ON_STEPS = int(T("RO", 5)), T("RS", 0.2), 8
+_FIRST_WEIGHT = 0.3  # of the curvature along the first direction
+_TRUSTING, _DOUBTING = 0.5, 1.2  # factors on the weight
+_LEEWAY = 2.0  # the model is trusted if its miss is within this many times the weighted move
+_ACCURACY, _MOST_NEWTON_STEPS = 0.03, 30
+_RUN_ON, _RUN_ON_SHRINK, _RUN_ON_STEPS = 8, 0.2, 8
 _FIRST_GAIN = 0.05  # of the gap, that is left after running on
 _PATIENCE = 150  # steps that leave a plane's gap as it was, and add nothing to the span
 
@@ -247,8 +241,10 @@ class RoundPlayer:
                 length = length or _worth_a_move(cost, z, signs * span.image(q), pull / largest)
             q *= length
         radial = Radial(round_, pull, length)
-        # What a recalled span misses is about as large as its last directions' products.
-        scale = RC * float(np.median(stretches[-8:])) ** 2 if self._recalled else largest**2
+        scale = largest**2
+        if self._recalled:  # what it misses is about as large as its last directions' products
+            free = cost.jacobian(z, 1e-100).diagonal
+            scale = float(np.median(span.products[-8:] ** 2 @ free))
         weight = _FIRST_WEIGHT * (scale or newest or 1.0) / radial.stiffness(length)
         return Model(span, cost, signs, self._base, radial, q, z, weight)
 
