@@ -25,6 +25,22 @@ def test_four_samples_far_from_the_origin(form, offset, loss, value):
         assert abs(offset) >= (1e12 if form is Box else 1e15)
 
 
+@pytest.mark.parametrize(
+    ("form", "offset"), [(np.asarray, 2**10), (np.asarray, 2**13), (Box, 2**20)]
+)
+@pytest.mark.parametrize("seed", [35, 57, 61, 79, 148, 149])  # these meet a step with no free row
+def test_an_offset_too_small_to_be_taken_out_does_not_stall_the_hinge(form, offset, seed):
+    rng = np.random.default_rng(seed)
+    n, d = rng.integers(12, 40), rng.integers(2, 6)
+    signs = np.where(np.arange(n) % 3, 1, -1)
+    X = np.round(64 * rng.standard_normal((n, d))) / 64 + np.outer(signs, np.eye(d)[0]) / 2
+    near, far = (
+        mg.soft_margin(form(M), signs, loss="hinge", fit_intercept=True) for M in (X, X + offset)
+    )
+    assert far.result.status == "solved" and far.result.counts.matvecs < 300
+    assert far.objective == pytest.approx(near.objective, rel=1e-4)
+
+
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("claim", [1e7, -1e7, 1e300])
 @pytest.mark.parametrize("tolerance", [{}, {"rtol": 1e-4}])

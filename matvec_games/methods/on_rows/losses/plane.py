@@ -120,10 +120,12 @@ class Plane:
 
     def move(self, direction: Vector, change: Vector) -> None:
         """Go to the best point along a direction, which changes X @ w by `change`."""
-        if self._losses.has_intercept and (total := self.bends.sum()):
-            change = change - dot(self.bends, change) / total  # it follows the free rows' mean
-        elif self._losses.has_intercept:
-            self._leave_kink()
+        if self._losses.has_intercept:  # it follows the free rows' mean, or an offset would block
+            followed = self.bends
+            if not followed.any():
+                self._leave_kink()
+                followed = self._losses.weights
+            change = change - dot(followed, change) / followed.sum()
         change, self._steps = self.signs * change, self._steps + 1
         slope, curvature = dot(self.w, direction), dot(direction, direction)
         self.w = self.w + self._search(change, slope, curvature, _LINE_ACCURACY) * direction
