@@ -24,12 +24,14 @@ class GramSpan(Span):
         assert signs is not None
         self._signs, self._longest = signs, float(game.sizes.rows.max())
 
-    def start(self, direction: Vector) -> None:
+    def start(self, direction: Vector, source: Vector | None = None) -> None:
         scores = self.ask(direction)
         length = max(dot(self._signs * direction, scores), 0.0) ** 0.5 or 1.0
         self._begin(direction / length, scores / (length * self.unit))
 
-    def take_gradient(self, y: Vector, inner: Vector, z: Vector, shift: Any = 0.0) -> Gradient:
+    def take_gradient(
+        self, y: Vector, inner: Vector, z: Vector, shift: Any = 0.0, others: Array | None = None
+    ) -> Gradient:
         known: Array = np.linalg.solve(self.metric, inner)
         self.ledger.factorisation(self.size, times=2)
         rest = self._signs * y / self.unit - self.point(known)
@@ -42,7 +44,7 @@ class GramSpan(Span):
         is_new = square > 32 * UNIT * (self._longest * norm(rest)) ** 2
         is_new &= self.is_new(new / size, overlap / size) and self.size < self.capacity
 
-        def extend(_: Array | None) -> None:
+        def extend() -> None:
             self._store(rest, new, overlap)
             self._products[self.size - 1] = scores / (new * self.unit)
 

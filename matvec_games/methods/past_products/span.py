@@ -13,7 +13,6 @@ from ..curvature import Curvature
 from . import span_loops as loops
 from .span_loops import BLOCK, bordered
 
-_FIRST_ROOM = 128
 _SMALL = 30_000  # entries, below which looking for zeros takes longer than multiplying them
 _SMALL_UPDATE = 200_000  # multiply-adds, below which calling BLAS takes longer than they do
 GATHER = 1 << 19
@@ -26,13 +25,14 @@ _LEAST_NEW = 1e-4  # of a vector that only widens the search, or whose product i
 class Gradient(NamedTuple):
     """The other side's product in the span's unit, beside the point formed in the same sweep."""
 
-    point: Vector
+    point: Vector | None
+    """None if it would have taken a pass of its own."""
     coordinates: Vector
     length: float
     rest: float
     """The length of its part outside the span."""
-    extend: Callable[[Array | None], None] | None
-    """Adds that part to the span, with those of any other rows; None if it is only rounding."""
+    extend: Callable[[], None] | None
+    """Adds that part to the span, with those of the others; None if it is only rounding."""
     product: Callable[[], Vector]
     """The product as the oracle would give it."""
 
@@ -55,16 +55,20 @@ class Span:
         self._source = source or game
         self.capacity, self.unit, self.size = capacity, unit, 0
         self.width, self.dimension = self._source.shape[:: -1 if adjoint else 1]
-        room = min(capacity, _FIRST_ROOM)
-        self._directions: Array = np.empty((room, self.dimension), dtype)
+        self._directions: Array = np.empty((capacity, self.dimension), dtype)  # untouched is free
         self._residue = np.zeros(0)  # what the dtype took from the first direction
         self._scales = np.ones(capacity)
-        self._products = np.empty((room, self.width))
+        self._products = np.empty((capacity, self.width))
         self.metric = np.zeros((0, 0))
 
     @property
     def products(self) -> Array:
         return self._products[: self.size]
+
+    @property
+    def working(self) -> Array:
+        """The products as passes read them."""
+        return self.products
 
     @property
     def directions(self) -> Array:
@@ -83,7 +87,8 @@ class Span:
             return self.ask(queries[0], across=across)[None]
         return np.ascontiguousarray((source.rmatmat if adjoint else source.matmat)(queries.T).T)
 
-    def start(self, direction: Vector) -> None:
+    def start(self, direction: Vector, source: Vector | None = None) -> None:
+        """`source`, if known, is the other side's point whose product is the direction."""
         length = self.ledger.norm(direction)
         direction = direction if abs(length - 1) < 1e-14 else direction / length
         self._begin(direction, self.ask(direction) / self.unit)
@@ -100,11 +105,22 @@ class Span:
 
     def times(self, y: Vector) -> Vector:
         """The inner products of the other side's product of y with the directions."""
-        return sparse_times(self.products, y, self._game)
+        return sparse_times(self.working, y, self._game)
+
+    def times_each(self, Y: Array) -> Array:
+        if len(Y) == 1:
+            return self.times(Y[0])[None]
+        W = self.working
+        self.ledger.product(Y.size * self.size, self.width)
+        return np.asarray(W @ Y.astype(W.dtype, copy=False).T, np.float64).T
+
+    def sharpen_for(self, gap: float) -> bool:
+        """Work to enough digits for this gap. Returns whether past sums have to be redone."""
+        return False
 
     def image(self, z: Vector) -> Vector:
         """The product of `point(z)`."""
-        return self.ledger.apply(self.products.T, z)
+        return _apply(self.working.T, z, self._game)
 
     def point(self, z: Vector) -> Vector:
         x = z[0] * self._residue if self._residue.size else np.zeros(self.dimension)
@@ -112,17 +128,28 @@ class Span:
         self.ledger.product(z.size * x.size, z.size)
         return x
 
-    def take_gradient(self, y: Vector, inner: Vector, z: Vector, shift: Any = 0.0) -> Gradient:
-        """Split y's product, plus `shift`. `inner` has that sum's inner products with the span."""
+    def take_gradient(
+        self, y: Vector, inner: Vector, z: Vector, shift: Any = 0.0, others: Array | None = None
+    ) -> Gradient:
+        """Split y's product, plus `shift`. `inner` has that sum's inner products with the span.
+
+        The rows of `others` go in the same call, and only widen the search.
+        """
         if self.size == self.dimension:  # the span holds all of A, so the product is known
             known: Array = np.linalg.solve(self.metric, inner)
             return Gradient(
                 self.point(z), known, self.length(known), 0.0, None,
                 lambda: self.unit * self.point(known) - shift,
             )  # fmt: skip
-        return self.take(self.ask(y, across=True), inner, z, shift)
+        if others is None:
+            return self.take(self.ask(y, across=True), inner, z, shift)
+        answers = self.ask(np.vstack([y, others]), across=True)
+        return self.take(answers[0], inner, z, shift, answers[1:])
 
-    def take(self, product: Vector, inner: Vector, z: Vector, shift: Any = 0.0) -> Gradient:
+    def take(
+        self, product: Vector, inner: Vector, z: Vector, shift: Any = 0.0,
+        others: Array | None = None,
+    ) -> Gradient:  # fmt: skip
         g = product + shift if np.ndim(shift) or shift else product
         length = self.ledger.norm(g) / self.unit
         size = length or 1.0  # keeps v within float32's range
@@ -136,7 +163,7 @@ class Span:
             c, overlap = c + step, self._sweep(step, np.zeros(z.size), v, x)
         new = self.ledger.norm(v)
         is_new = self.is_new(new, overlap) and self.size < self.capacity
-        extend = partial(self._extend, v, new, overlap) if is_new else None
+        extend = partial(self._extend, v, new, overlap, others) if is_new else None
         return Gradient(x, size * c, length, length * new, extend, lambda: product)
 
     def _sweep(self, c: Vector, z: Vector, v: Vector, x: Vector) -> Vector:
@@ -154,7 +181,6 @@ class Span:
 
     def _store(self, v: Vector, length: float, overlap: Vector) -> float:
         """Add a direction. Returns the factor from its stored form's product to `products`."""
-        self._make_room(1)
         is_exact = self._directions.dtype == np.float64
         self._directions[self.size] = v / length if is_exact else v
         self._scales[self.size] = scale = 1.0 if is_exact else 1 / length
@@ -187,17 +213,21 @@ class Span:
             G -= (G @ V.T * squares) @ V
             values, mixes = np.linalg.eigh((wide := G.astype(np.float64)) @ wide.T)
             G = (mixes[:, values > least] / np.sqrt(values[values > least])).T.astype(V.dtype) @ G
-        self._make_room(len(G))
         self.size += len(G)
         self._directions[k : self.size], self._scales[k : self.size] = G, 1.0
-        border = np.zeros((self.size, len(G)))
+        border = self._inner_products(k)
+        self.metric = np.block([[self.metric, border[:k]], [border.T]])
+        self.ledger.product(4 * others.size * self.size, self.dimension)
+
+    def _inner_products(self, k: int) -> Array:
+        """Of every direction with those from the kth on."""
+        border = np.zeros((self.size, self.size - k))
         for start in range(0, self.dimension, BLOCK):
             part = self.directions[:, start : start + BLOCK].astype(np.float64)
+            part[0] += self._residue[start : start + BLOCK] if self._residue.size else 0.0
             border += part @ part[k:].T
-        border[0] += G @ self._residue if self._residue.size else 0.0
-        border *= self._scales[: self.size, None]
-        self.metric = np.block([[self.metric, border[:k]], [border.T]])
-        self.ledger.product(5 * others.size * self.size, self.dimension)
+        self.ledger.product(border.size * self.dimension, self.dimension)
+        return np.asarray(border * np.outer(self._scales[: self.size], self._scales[k : self.size]))
 
     def _add_new_part(self, point: Vector, least: float) -> tuple[Vector, float] | None:
         """For a span in float64 that is orthonormal. Returns the point's coordinates in it."""
@@ -241,14 +271,6 @@ class Span:
             )
             self.ledger.product(new.size * self.size, self.size)
 
-    def _make_room(self, count: int) -> None:
-        if self.size + count > len(self._products):
-            room = min(self.capacity, 4 * (self.size + count))
-            for name in ("_products", "_directions"):
-                old = getattr(self, name)
-                setattr(self, name, new := np.empty((room, old.shape[1]), old.dtype))
-                new[: self.size] = old[: self.size]
-
     def clear(self) -> None:
         self.size, self.metric = 0, np.zeros((0, 0))
 
@@ -260,34 +282,35 @@ class Span:
         root = np.linalg.cholesky(self.metric).T
         Q = np.linalg.qr(root @ kept)[0]
         mixes = np.linalg.solve(root, Q).T
-        k, size, first = self.size, len(mixes), self.point(mixes[0])
-        for rows, weights in (
-            (self._directions, mixes * self._scales[:k]),
-            (self._products, mixes),
-        ):
+        first = self.point(mixes[0])
+        self._mix(mixes)
+        self.ledger.product(mixes.size * (self.width + self.dimension), self.size)
+        self.ledger.factorisation(self.size)
+        self._scales[:] = 1.0
+        self.start(first)  # a real product, so that rounding cannot build up in the scores
+        self.size, self.metric = len(mixes), np.eye(len(mixes))
+        return np.asarray(Q.T @ root)
+
+    def _mix(self, mixes: Array) -> None:
+        k = self.size
+        for rows, weights in (self._directions, mixes * self._scales[:k]), (self._products, mixes):
             for start in range(0, rows.shape[1], BLOCK):
                 part = slice(start, start + BLOCK)
                 block = weights @ rows[:k, part]
                 if rows is self._directions and self._residue.size:
                     block += np.outer(mixes[:, 0], self._residue[part])
-                rows[:size, part] = block
-        self.ledger.product(size * k * (self.width + self.dimension), k)
-        self.ledger.factorisation(k)
-        self._scales[:] = 1.0
-        self.start(first)  # a real product, so that rounding cannot build up in the scores
-        self.size, self.metric = size, np.eye(size)
-        return np.asarray(Q.T @ root)
+                rows[: len(mixes), part] = block
 
     def add_moments(self, curvature: Curvature, rows: Array, weights: Vector) -> None:
         """For a `Curvature` whose rows are the products' columns."""
-        W, gram = self.products, curvature.gram
+        W, gram = self.working, curvature.gram
         self.ledger.product(rows.size * gram.size, rows.size)
         if rows.size * gram.size <= _SMALL_UPDATE:
             loops.add_columns(W, rows, weights, curvature.group, gram, curvature.sums)
             return
         for start in range(0, rows.size, step := max(1, GATHER // len(W))):
             part, weight = rows[start : start + step], weights[start : start + step]
-            roots, block = np.sqrt(np.abs(weight)), W.take(part, axis=1)
+            roots, block = np.sqrt(np.abs(weight)), W.take(part, axis=1).astype(float, copy=False)
             block *= roots  # in place, since this block sets the method's peak memory
             gram += (block if weight.min() > 0 else block * np.sign(weight)) @ block.T
             members = curvature.group[part] == np.arange(len(curvature.sums))[:, None]
@@ -296,19 +319,20 @@ class Span:
     def update(self, curvature: Curvature) -> None:
         """Tell a `Curvature` of the directions that have come since it last saw the span."""
         newest = self.products[len(curvature.gram) :]
-        if len(newest) == 1:
-            curvature.widen(newest, self.times(newest[0] * curvature.weights)[None])
-        elif len(newest):
-            self.ledger.product(newest.size * self.size, self.width)
-            curvature.widen(newest, newest * curvature.weights @ self.products.T)
+        if len(newest):
+            curvature.widen(newest, self.times_each(newest * curvature.weights))
 
 
 def sparse_times(M: Array, y: Vector, game: Game) -> Vector:
     """M @ y, which skips y's zeros where that is quicker."""
-    if M.size > _SMALL and 12 * (used := int(np.count_nonzero(y))) <= y.size:
+    if M.size > _SMALL and 12 * (used := int(np.count_nonzero(y != 0))) <= y.size:
         game.ledger.product(len(M) * used, used)
-        return loops.times_sparse(M, np.flatnonzero(y), y)
-    return game.ledger.apply(M, y)
+        return loops.times_sparse(M, np.flatnonzero(y != 0), y)
+    return _apply(M, y, game)
+
+
+def _apply(M: Array, v: Vector, game: Game) -> Vector:
+    return np.asarray(game.ledger.apply(M, v.astype(M.dtype, copy=False)), np.float64)
 
 
 def block_width(game: Game, size: int, capacity: int) -> int:

@@ -104,9 +104,9 @@ class RoundPlayer:
         left, aim = self._planes, 1.0
         while not self._game.state.report.obstacle:
             for plane in left:
-                gradient, others = self._ask(plane)
+                gradient = self._ask(plane)
                 yield self._claim()
-                self._learn(plane, gradient, others)
+                self._learn(plane, gradient)
                 self._run_on(plane)
                 yield self._claim()
             lowers = -np.array([plane.amounts[not self._is_y] for plane in self._planes])
@@ -152,7 +152,7 @@ class RoundPlayer:
         point = inside if self._centre is None else self._centre + inside
         self._offer(plane, False, point, -scores if self._is_y else scores)
 
-    def _ask(self, plane: _Plane) -> tuple[Gradient, Array | None]:
+    def _ask(self, plane: _Plane) -> Gradient:
         """The product of the other player's point, which is the round player's gradient."""
         span, model, signs, linear = self._span, plane.model, self._signs(plane), self._round.linear
         if model is None:
@@ -166,16 +166,12 @@ class RoundPlayer:
         count, others = min(self._width, span.capacity - span.size) - 1, None
         if count > 0 and model is not None and (move := signs * (z - model.anchor)).any():
             part = self._game.rng.integers(count + 1, size=z.size)
-            answers = span.ask(
-                np.vstack([signs * z, move * (part == np.arange(count)[:, None])]), across=True
-            )
-            gradient, others = span.take(answers[0], inner, q, linear), answers[1:]
-        else:
-            gradient = span.take_gradient(signs * z, inner, q, linear)
+            others = move * (part == np.arange(count)[:, None])
+        gradient = span.take_gradient(signs * z, inner, q, linear, others)
         self._offer(plane, True, z, -gradient.product() if self._is_y else gradient.product())
         if model is None:
             plane.points[1] = z
-        return gradient, others
+        return gradient
 
     def _first_point(self, plane: _Plane) -> Vector:
         z, cost = plane.points[1], self._cost(plane)
@@ -197,11 +193,11 @@ class RoundPlayer:
             self._linear = np.concatenate([self._linear, inner])
         return self._linear
 
-    def _learn(self, plane: _Plane, gradient: Gradient, others: Array | None) -> None:
+    def _learn(self, plane: _Plane, gradient: Gradient) -> None:
         """Add the gradient to the span, judge the last step by it, and take the next."""
         span, model = self._span, plane.model
         if gradient.extend:
-            gradient.extend(others)
+            gradient.extend()
             plane.pace = Pace(0.999)
         plane.pace.record(plane.gap)
         z = plane.points[1] if model is None else model.z

@@ -8,6 +8,7 @@ from typing import ClassVar
 from ...._validation import require_integer
 from ....game import Candidate, Game
 from ...protocol import BaseMethod, Needs, has_round_player
+from ..rough_span import is_worth_it, uses_short_side
 from ..round_player import RoundPlayer
 from .on_unit_ball import MIXED, on_unit_ball
 
@@ -25,8 +26,8 @@ class Subspace(BaseMethod):
     converges linearly in practice; with room for min(n, d) directions it has seen all of A.
 
     Attributes:
-        memory: Bytes for the span, at 8 (n + d) a direction, or 8 n + 4 d on the unit ball. At
-            least 8 directions are kept.
+        memory: Bytes for the span, at 8 (n + d) a direction, or at most 16 n + 4 d on the unit
+            ball. At least 8 directions are kept.
         directions: The most directions. The default is 512; or min(n, d) if that is at most 1024;
             or more, up to 2048, if the oracle's declared cost pays for the arithmetic.
     """
@@ -51,7 +52,8 @@ class Subspace(BaseMethod):
         (n, d), planes = game.oracle.shape, game.problem.planes
         if game.problem.is_on_unit_ball:
             mixed = max(2, min(MIXED, self.memory // (64 * n)))
-            room = min(self._wanted(game), (self.memory - 8 * n * mixed) // (8 * n + 4 * d))
+            each = 4 * (d + n * (2 + is_worth_it(game) + uses_short_side(game)))
+            room = min(self._wanted(game), (self.memory - 8 * n * mixed) // each)
             return on_unit_ball(game, min(d, max(_LEAST_DIRECTIONS, room)), mixed)
         room = min(self.memory // (8 * (n + d)), math.isqrt(self.memory // (16 * planes)))
         return RoundPlayer(game, max(min(self._wanted(game), room), 4 * planes + 4)).steps()

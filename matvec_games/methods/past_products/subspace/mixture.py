@@ -8,18 +8,13 @@ from ...._compiled import dot, kernel
 from ...._types import Array, Vector
 from ....ledger import Ledger
 from ..span import Span
+from ..span_loops import combine
 
 _FLOAT32 = 2.0**-24
 
 
-@kernel
 def _mixed(weights: Vector, points: Array) -> Vector:
-    out = np.zeros(points.shape[1])
-    for j in range(weights.size):
-        if weights[j] > 0:
-            row, weight = points[j], weights[j]
-            for i in range(out.size):
-                out[i] += weight * row[i]
+    combine(points, weights, out := np.zeros(points.shape[1]))
     return out
 
 

@@ -106,7 +106,7 @@ class Model:
     def recentre(self, centre: Vector, temperature: float) -> None:
         self.centre, self.temperature = centre, temperature
         if 100 * norm(self.z) < self._longest:  # the scores still hold a longer z's rounding
-            self.scores = self._ledger.apply(self._span.products.T, self.z)
+            self.scores = self._span.image(self.z)
             self._longest = norm(self.z)
         point = self._ledger.add(
             centre, 1 / temperature, self._ledger.multiply(self.ease, self.scores)
@@ -146,7 +146,7 @@ class Model:
         self._ledger.charge(3 * factor.size, 4 * tree_depth(len(factor)))
         if not slope < 0:
             return
-        change = self._ledger.apply(self._span.products.T, direction)
+        change = self._span.image(direction)
         step, passes, self.y, self.scores = _line_search(
             self.centre, self.scores, change, self.ease, rows.group, rows.cap, self._levels,
             self.temperature, self.y, slope, stiffness,

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...._types import Array, Vector
+from ...._types import Vector
 from ....game import Candidate, Game
 from ..gram_span import span_for
+from ..rough_span import RoughSpan, is_worth_it
 from ..span import Gradient, block_width
 from .blocks import companions
 from .lengths import RowLengths
@@ -26,6 +27,7 @@ _OVERSHOOT, _WARMING = 2.2, 1.2
 _NEWTON_ACCURACY, _MOST_NEWTON_STEPS = 0.3, 30
 _ROUNDING = 1e-6  # a residual below this share of the gradient may be out of Newton's reach
 _FIRST_WEIGHING, _LAST_WEIGHING = 8, 128  # directions; the rows are weighed at each doubling
+_FORMED_AT = 0.6  # of the last gap: forming x takes a pass over the long directions
 _FIRST_POLISH_AT, _POLISH_STEPS = 8, 16
 
 
@@ -43,8 +45,12 @@ class _Run:
     def __init__(self, game: Game, capacity: int, mixed: int, descent: Vector, unit: float) -> None:
         self.game, self.unit, self.noise = game, unit, game.oracle.noise
         y, has_x = game.start_y, bool(game.start_x.any())
-        self.span = span_for(game, capacity, unit=unit, dtype=np.float32)
-        self.span.start(game.start_x if has_x else descent)
+        kind = RoughSpan if is_worth_it(game) else span_for
+        self.span = kind(game, capacity, unit=unit, dtype=np.float32)
+        self.span.start(*((game.start_x,) if has_x else (descent, -y)))
+        self.unformed: tuple[float, Vector] | None = None
+        """The best upper bound, and its coordinates, if that x has not been formed."""
+        game.state.salvage = lambda: game.observe(self._best_x())
         spread = 0.0 if has_x else float(self.span.products[0].std())
         self.model = Model(
             game, self.span, np.ones(1), y, _FIRST_TEMPERATURE * (spread + 1) / float(y @ y)
@@ -64,6 +70,8 @@ class _Run:
         while True:
             self.width = block_width(game, span.size, span.capacity)
             self._weigh_rows()
+            if span.sharpen_for(self.upper - self.lower):
+                model.restart(model.z)
             start = model.z
             for _ in range(_MOST_NEWTON_STEPS):
                 model.newton_step()
@@ -72,17 +80,23 @@ class _Run:
                     break
             self.moves.append(model.z - start)
             upper = model.upper()
-            self.upper = min(self.upper, upper)
+            if upper < self.upper:
+                self.upper, self.unformed = upper, (upper, model.z)
             yield from self._finish(upper)
             if span.size + self.width > span.capacity < game.shape[1]:
+                yield self._best_x()
                 self._restart()
                 upper = model.upper()
             y = model.y
-            (x, coordinates, length, rest, extend, _), others = self._gradients(y)
+            x, coordinates, length, rest, extend, _ = self._gradient(y)
+            if x is not None:
+                self.unformed = None
+            elif self.upper - self.lower < _FORMED_AT * (game.upper / self.unit - self.lower):
+                yield self._best_x()
             yield Candidate(x, upper * self.unit + self.noise, y, -length * self.unit - self.noise)
             if extend:
                 size = span.size
-                extend(others)
+                extend()
                 model.extend(span.size - size)
                 coordinates = np.concatenate([coordinates, [rest]])
             best, best_length = self.mixture.add(y, coordinates, rest)
@@ -95,15 +109,18 @@ class _Run:
                 model.recentre(best, 2 * model.temperature)
             residual = max(rest, 1e-9 * length)
 
-    def _gradients(self, y: Vector) -> tuple[Gradient, Array | None]:
-        """y's gradient and, where the call has room for them, others as rows."""
-        game, span, model = self.game, self.span, self.model
-        count = min(self.width, span.capacity - span.size) - 1
-        if count < 1:
-            return span.take_gradient(y, model.inner, model.z), None
-        queries = np.vstack([y, companions(game, span, model, self.last_y, count)])
-        answers, self.last_y = span.ask(queries, across=True), y
-        return span.take(answers[0], model.inner, model.z), answers[1:]
+    def _best_x(self) -> Candidate:
+        if not self.unformed:
+            return Candidate()
+        (upper, z), self.unformed = self.unformed, None
+        return Candidate(self.span.point(z), upper * self.unit + self.noise)
+
+    def _gradient(self, y: Vector) -> Gradient:
+        """With companions, where the call has room for them."""
+        span, model, others = self.span, self.model, None
+        if (count := min(self.width, span.capacity - span.size) - 1) > 0:
+            others, self.last_y = companions(self.game, span, model, self.last_y, count), y
+        return span.take_gradient(y, model.inner, model.z, others=others)
 
     def _weigh_rows(self) -> None:
         """Smooth each row in proportion to its squared length, as if all had length 1."""
