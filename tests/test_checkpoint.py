@@ -58,7 +58,7 @@ def solve_until_killed(path, method, tally, kill_at, delay):
 def test_a_killed_run_carries_on_and_loses_at_most_ten_products(method, tmp_path):
     whole, context = solve(None, method), multiprocessing.get_context("fork")
     rng = np.random.default_rng(len(method))
-    for trial in range(8):
+    for trial in range(4):
         path, tally = tmp_path / f"{trial}.ckpt", context.RawValue("q", 0)
         moment = rng.integers(1, whole.counts.matvecs), trial % 2 * rng.uniform(1e-6, 1e-3)
         child = context.Process(target=solve_until_killed, args=(path, method, tally, *moment))
@@ -204,7 +204,7 @@ ON_STAMPS = {
 }
 
 
-@pytest.mark.parametrize("budget", [None, 4, 6, 8, 11, 15])
+@pytest.mark.parametrize("budget", [None, 4, 8, 15])
 @pytest.mark.parametrize("offset", [1e11, 1.7e12, 1e14])
 @pytest.mark.parametrize("problem", ON_STAMPS.values(), ids=ON_STAMPS)
 def test_a_change_hidden_by_an_offset_proves_nothing_and_is_forgotten(

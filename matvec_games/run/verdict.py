@@ -10,6 +10,7 @@ On the unit ball, 2 says that no direction separates, so it must hold in each co
 
 import math
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
@@ -111,13 +112,18 @@ class Verdict:
         problem, self._goal.floor = self._problem, 0.0
         if problem.is_on_unit_ball or problem.is_between_mixtures or not self._goal.tolerance.rtol:
             return
+        if problem.flips is not None:  # a soft margin has a positive value, however small
+            return
         if lower <= 0 <= upper or max(abs(lower), abs(upper)) < upper - lower:
             lengths = norm(self._certificate.upper.point) * norm(self._certificate.lower.point)
             coupling = lengths * self._state.sizes.scale / math.sqrt(problem.shape[1])
-            # The planes of a soft margin have a positive value, however small.
-            self._goal.floor = (
-                (problem.flips is None) * ZERO_FLOOR * max(self._size_at_origin, coupling)
-            )
+            self._goal.floor = ZERO_FLOOR * max(self._size_at_origin or self._idle_loss, coupling)
+
+    @cached_property
+    def _idle_loss(self) -> float:
+        """The loss at A @ x = 0, which sizes a problem whose set for x leaves out the origin."""
+        loss = abs(self._problem.y_cost.conjugate(np.zeros(self._problem.shape[0])))
+        return loss if math.isfinite(loss) else 0.0
 
     @property
     def resolution(self) -> float:

@@ -20,7 +20,6 @@ A = np.random.default_rng(0).standard_normal((N, D)).astype(np.float32).astype(f
 B = 2 * np.cos(np.arange(N))
 LIMITS = {"max_matvecs": 400, "time_limit": 20}
 WRITTEN = [simplices, largest, nuclear, ellipsoid, cone, l1, fit]
-engine = partial(pytest.param, marks=pytest.mark.xfail(strict=False, reason="engine"))
 each_slack = pytest.mark.parametrize("slack", [0, 1e-9])
 
 
@@ -91,7 +90,7 @@ def test_any_two_costs_are_solved(loss, penalty, slack):
     assert result.upper == pytest.approx(loss.value(A @ result.x) + penalty.value(result.x))
 
 
-@pytest.mark.parametrize("make", [simplices, nuclear, ellipsoid, engine(cone), l1])
+@pytest.mark.parametrize("make", [simplices, nuclear, ellipsoid, cone, l1])
 def test_a_written_cost_may_be_the_row_players(make):
     (cost, form), centre = make(N, 0), np.sin(np.arange(D))
     # The other player's best reply turns the game into a fit by A.T y.
@@ -284,7 +283,7 @@ def test_a_method_takes_the_papers_costs_and_refuses_what_it_cannot_take(method)
         (Squares(A @ np.full(D, 0.3)), Box(0, 1)),
         (L1(1, A @ np.full(D, 0.1)), Ball()),
         (Fit(A @ np.full(D, 0.3)), Box(0, 1)),
-        engine((Fit(A @ np.full(D, 1 / 3)), simplices(D, 0)[0])),
+        (Fit(A @ np.full(D, 1 / 3)), simplices(D, 0)[0]),
         (Squares(), l1(D, 0)[0]),
         (nuclear(N, 1e-9)[0], ellipsoid(D, 0, shift=0.1)[0]),
     ],
