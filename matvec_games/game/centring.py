@@ -44,6 +44,13 @@ class CentredProducts:
             return gradient
         return self._ledger.add(gradient, -self._ledger.dot(self.signs, y), self.mean_row)
 
+    def recalled(self, adjoint: bool) -> list[tuple[Vector, Vector]]:
+        pairs = self._problem.oracle.recalled(adjoint) if self._problem.space.has_coordinates else []
+        if self.signs is None or self._problem.flips is not None or not pairs:
+            return pairs
+        along, across = (self.signs, self.mean_row)[:: 1 if adjoint else -1]
+        return [(v, image - self._ledger.dot(along, v) * across) for v, image in pairs]
+
     def matmat(self, X: Matrix) -> Matrix:
         if self._problem.flips is not None:
             return np.column_stack([self.matvec(x) for x in X.T])

@@ -77,11 +77,12 @@ class Game:
         return self.state.products.rmatmat(Y)
 
     def recalled(self, adjoint: bool) -> list[tuple[Vector, Vector]]:
-        """Earlier runs' queries and answers on one side of `oracle`, oldest first; only to read.
+        """Earlier runs' queries and answers of `matvec` or `rmatvec`, oldest first; only to read.
 
-        They cost nothing and prove nothing. Without `remember` there are none.
+        They cost nothing and prove nothing. Without `remember` there are none. For several planes
+        they are products with the samples themselves.
         """
-        return self.oracle.recalled(adjoint)
+        return self.state.products.recalled(adjoint)
 
     @property
     def mean_row(self) -> Vector:

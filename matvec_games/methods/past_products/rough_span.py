@@ -8,10 +8,10 @@ import numpy as np
 from ..._compiled import dot, norm
 from ..._types import Array, Vector
 from ...game import Game
+from ...rounding import FLOAT32_UNIT, UNIT
 from .span import Gradient, Span
 from .span_loops import BLOCK, mix_into
 
-_FLOAT32 = 2.0**-24
 _MARGIN = 20  # roundings that must fit in the gap
 _LEAST_SIZE = 4000  # rows, below which a pass takes less time than the calls around it
 _LEANEST = 1.5  # d over n, from which the short side is the quicker
@@ -26,7 +26,8 @@ def is_worth_it(game: Game) -> bool:
 
 def uses_short_side(game: Game) -> bool:
     n, d = game.oracle.shape
-    return is_worth_it(game) and d >= _LEANEST * n and not game.is_warm
+    is_exact = game.state.error.unit == UNIT  # sources would magnify float32 answers' errors
+    return is_worth_it(game) and d >= _LEANEST * n and is_exact and not game.is_warm
 
 
 class RoughSpan(Span):
@@ -58,7 +59,7 @@ class RoughSpan(Span):
     def sharpen_for(self, gap: float) -> bool:
         if self._sources is not None and _MARGIN * self._source_error > gap:
             self._leave_short_side()
-        if self._shadow is None or _MARGIN * _FLOAT32 * self._largest < gap:
+        if self._shadow is None or _MARGIN * FLOAT32_UNIT * self._largest < gap:
             return False
         self._leave_short_side()
         self._shadow = None
@@ -94,7 +95,7 @@ class RoughSpan(Span):
         answers, overlaps = self.ask(rests, across=True), self.times_each(rests)
         c, overlap, new = known[0], overlaps[0], self.ledger.norm(answers[0]) / self.unit
         weight = norm(c * self._source_lengths[: self.size])
-        self._source_error = _FLOAT32 * weight * self._game.scale / self.unit
+        self._source_error = FLOAT32_UNIT * weight * self._game.scale / self.unit
 
         def product() -> Vector:
             return np.asarray(answers[0] + self.unit * self.point(c))

@@ -15,7 +15,7 @@ from .span_loops import BLOCK, bordered
 
 _SMALL = 30_000  # entries, below which looking for zeros takes longer than multiplying them
 _SMALL_UPDATE = 200_000  # multiply-adds, below which calling BLAS takes longer than they do
-GATHER = 1 << 19
+GATHER = 1 << 18
 """Entries of the products that are copied at a time."""
 _MOST_OVERLAP = 1e-3
 _EXHAUSTED = 1e-13  # of a vector: a smaller new part is rounding
@@ -270,6 +270,11 @@ class Span:
                 new if fresh else new + mixes[:count, :k] @ self._products[:k]
             )
             self.ledger.product(new.size * self.size, self.size)
+
+    def recall(self, pairs: Sequence[tuple[Vector, Vector]]) -> None:
+        """Take in the latest products of earlier runs, and leave room for new ones."""
+        room = self.capacity if self.capacity == self.dimension else 3 * self.capacity // 4
+        self.absorb(pairs[-room:])
 
     def clear(self) -> None:
         self.size, self.metric = 0, np.zeros((0, 0))

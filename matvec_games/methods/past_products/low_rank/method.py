@@ -136,7 +136,7 @@ class _Run:
         else:
             pull = norm(gradient - gradient.mean() * is_zero_sum) / lengths[is_zero_sum]
             model.unit = max(norm(scores - scores.mean()) / lengths[0], pull) or 1.0
-        if not (is_zero_sum or game.problem.flips is not None or game.state.products.signs is not None):
+        if not is_zero_sum and game.problem.flips is None:
             for side in (0, 1):
                 known = game.recalled(not side)[-(model.capacity // 4) :]
                 model.add(side, [(query, answer / model.unit) for query, answer in known])

@@ -21,6 +21,7 @@ from .model import Model, Radial
 _FIRST_WEIGHT = 0.3  # of the curvature along the first direction
 _TRUSTING, _DOUBTING = 0.5, 1.2  # factors on the weight
 _LEEWAY = 2.0  # the model is trusted if its miss is within this many times the weighted move
+_CLOSE = 0.3  # after so small a miss it falls twice over; and again where planes share the span
 _ACCURACY, _MOST_NEWTON_STEPS = 0.03, 30
 _RUN_ON, _RUN_ON_SHRINK, _RUN_ON_STEPS = 8, 0.2, 8
 _FIRST_GAIN = 0.05  # of the gap, that is left after running on
@@ -119,11 +120,9 @@ class RoundPlayer:
 
     def _recall(self) -> None:
         """Start with the latest of an earlier run's products."""
-        span, game = self._span, self._game
-        if game.problem.space.has_coordinates and game.state.products.signs is None:
-            room = span.capacity if span.capacity == span.dimension else 3 * span.capacity // 4
-            known = game.recalled(self._is_y)[-room:]
-            span.absorb([(v, self._source.centred(image)) for v, image in known] if self._source else known)
+        span, source = self._span, self._source
+        known = self._game.recalled(self._is_y)
+        span.recall([(v, source.centred(image)) for v, image in known] if source else known)
         self._recalled = span.size
 
     def _claim(self) -> Candidate:
@@ -210,7 +209,8 @@ class RoundPlayer:
             allowed = stiffness * model.weight * norm(z - model.anchor) ** 2
             miss = gradient.rest**2 / (allowed or 1e-300) if gradient.extend else 0.0
             is_trusted = miss <= _LEEWAY and plane.is_solved
-            model.weight *= _TRUSTING if is_trusted else _DOUBTING
+            trust = _TRUSTING if miss > _CLOSE else _TRUSTING ** (2 * min(len(self._planes), 2))
+            model.weight *= trust if is_trusted else _DOUBTING
             if miss and merit[0] - plane.merit[0] > (plane.merit[1] - merit[1]) / (2 * stiffness):
                 merit, z = plane.merit, model.anchor
         model.anchor, plane.merit = z, merit

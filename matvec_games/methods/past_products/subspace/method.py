@@ -53,6 +53,7 @@ class Subspace(BaseMethod):
         if game.problem.is_on_unit_ball:
             mixed = max(2, min(MIXED, self.memory // (64 * n)))
             each = 4 * (d + n * (2 + is_worth_it(game) + uses_short_side(game)))
+            each = 8 * (n + d) if game.oracle.remembered(False)[1:] else each
             room = min(self._wanted(game), (self.memory - 8 * n * mixed) // each)
             return on_unit_ball(game, min(d, max(_LEAST_DIRECTIONS, room)), mixed)
         room = min(self.memory // (8 * (n + d)), math.isqrt(self.memory // (16 * planes)))

@@ -45,16 +45,17 @@ class _Run:
     def __init__(self, game: Game, capacity: int, mixed: int, descent: Vector, unit: float) -> None:
         self.game, self.unit, self.noise = game, unit, game.oracle.noise
         y, has_x = game.start_y, bool(game.start_x.any())
-        kind = RoughSpan if is_worth_it(game) else span_for
-        self.span = kind(game, capacity, unit=unit, dtype=np.float32)
+        known = game.recalled(False)[1:]  # the first is only a probe
+        kind = RoughSpan if is_worth_it(game) and not known else span_for
+        self.span = kind(game, capacity, unit=unit, dtype=np.float64 if known else np.float32)
         self.span.start(*((game.start_x,) if has_x else (descent, -y)))
+        self.span.recall(known)
         self.unformed: tuple[float, Vector] | None = None
         """The best upper bound, and its coordinates, if that x has not been formed."""
         game.state.salvage = lambda: game.observe(self._best_x())
         spread = 0.0 if has_x else float(self.span.products[0].std())
-        self.model = Model(
-            game, self.span, np.ones(1), y, _FIRST_TEMPERATURE * (spread + 1) / float(y @ y)
-        )
+        temperature = _FIRST_TEMPERATURE * (spread + 1) / float(y @ y)
+        self.model = Model(game, self.span, np.eye(1, self.span.size)[0], y, temperature)
         self.mixture = Mixture(self.span, mixed, game.shape[0], game.ledger)
         self.moves: deque[Vector] = deque(maxlen=capacity // 4)
         # Its own bounds steer it, so that its queries do not depend on the tolerance.
