@@ -30,6 +30,7 @@ _OPTIONS = {
     "error_model": "numpy",
 }
 _ENTRIES_PER_THREAD = 150_000  # below this, waking a thread costs more than it saves
+_TILE = 64
 _SLICE_WORK = 20_000_000  # compiled loops return this often, so that limits and Ctrl-C can act
 
 
@@ -155,3 +156,20 @@ def same(a: Array, b: Array) -> bool:
 @kernel
 def norm(a: Array) -> float:
     return math.sqrt(dot(a, a))
+
+
+@kernel
+def _transpose(matrix: Array, out: Array) -> None:
+    for top in range(0, matrix.shape[0], _TILE):
+        for left in range(0, matrix.shape[1], _TILE):
+            for j in range(left, min(left + _TILE, matrix.shape[1])):
+                for i in range(top, min(top + _TILE, matrix.shape[0])):
+                    out[j, i] = matrix[i, j]
+
+
+def by_rows(matrix: Array) -> Array:
+    """A float64 copy in C order. numpy is several times slower where that means transposing."""
+    if matrix.dtype != np.float64 or matrix.flags.c_contiguous or not matrix.flags.f_contiguous:
+        return np.array(matrix, np.float64, order="C")
+    _transpose(read_only(matrix.T), out := np.empty(matrix.shape))
+    return out

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import scipy.sparse as sp
 
-from .._compiled import dot
+from .._compiled import by_rows, dot
 from .._types import Array, Matrix, Vector
 from .._validation import require_positive
 from .base import USE_REAL_FORM, Oracle, require_matrix_shape
@@ -118,12 +118,12 @@ def _checked(answer: Any, name: str, shape: tuple[int, ...]) -> Array:
             f"{name} returned shape {array.shape} where {shape} was expected; "
             "correct the function or the declared shape"
         )
-    flat = np.array(array, dtype=np.float64, order="C").reshape(-1)
+    flat = by_rows(array.reshape(shape).T).reshape(-1)  # each answer of a block in one piece
     if not math.isfinite(dot(flat, flat)):
         if np.isfinite(flat).all():
             raise OracleError(f"{name} returned numbers whose squares overflow; rescale A")
         raise OracleError(f"{name} returned NaN or infinity; check the operator and its data")
-    return flat.reshape(shape)
+    return flat.reshape(shape[::-1]).T
 
 
 class BlackBoxOracle(Oracle):

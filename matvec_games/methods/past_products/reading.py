@@ -4,6 +4,7 @@ from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
 
+from ..._compiled import by_rows
 from ..._types import Array, Vector
 from ...game import Candidate, Game
 from ...oracles.memory import Pair, independent
@@ -70,7 +71,7 @@ class Reader:
         with game.ledger.stage("reading out"):
             game.recalled(self._adjoint)  # only now are they used, and counted
             lines = self._from_memory() if self._whole else (yield from self._read_out(solver))
-        matrix = np.ascontiguousarray(lines if self._adjoint else lines.T)
+        matrix = lines if self._adjoint else by_rows(lines.T)
         del lines
         if not game.oracle.noise:
             yield from solver(game.on_copy(matrix))
