@@ -106,7 +106,8 @@ class _Check:
             if is_finite:
                 raise self._mismatch(f"{name} is finite outside the set that prox keeps to")
             if reply is not None:
-                self.require(*(inside, reply)[::ratio])
+                p, s = (inside, reply)[::ratio]
+                self.require(p, s)
 
     def require(self, p: Vector, s: Vector, error: float = 0.0, *, is_equal: bool = False) -> None:
         cost = self._cost

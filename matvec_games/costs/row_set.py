@@ -153,7 +153,7 @@ class RowSet(Cost):
 
     def jacobian(self, v: Vector, step: float) -> Jacobian:
         z = self.prox(v, step)
-        free = ((z > 0) & (z < self.cap)) * 1.0
+        free = ((z > 0) & (z < self.cap)).astype(np.float64)
         bends = free * (self.group == np.arange(self.groups)[:, None])
         return Jacobian(free, bends / np.sqrt(np.maximum(bends.sum(axis=1, keepdims=True), 1)))
 

@@ -53,7 +53,8 @@ class BlockWeights(SampleWeights):
     """
 
     def __init__(self, cost: SampleWeights, blocks: int) -> None:
-        vars(self).update(vars(cost), _blocks=blocks)
+        vars(self).update(vars(cost))
+        self._blocks = blocks
         self._last = np.full(self.signs.size, np.nan), np.zeros(0)
 
     def _rows(self, z: Vector) -> Array:
@@ -75,8 +76,8 @@ class BlockWeights(SampleWeights):
         if not self.has_intercept:
             return 0.0
         if not same(scores, self._last[0]):  # a claim, its check and its proof all ask
-            parts = map(self._rows, (1 + scores, self.signs, self.weights))
-            found = _intercepts(*parts, self.is_squared)
+            slacks, signs, weights = map(self._rows, (1 + scores, self.signs, self.weights))
+            found = _intercepts(slacks, signs, weights, self.is_squared)
             self._last = scores.copy(), found.repeat(scores.size // self._blocks)
         return self._last[1]
 

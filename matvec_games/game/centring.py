@@ -45,8 +45,9 @@ class CentredProducts:
         return self._ledger.add(gradient, -self._ledger.dot(self.signs, y), self.mean_row)
 
     def recalled(self, adjoint: bool) -> list[tuple[Vector, Vector]]:
-        pairs = self._problem.oracle.recalled(adjoint) if self._problem.space.has_coordinates else []
-        if self.signs is None or self._problem.flips is not None or not pairs:
+        problem = self._problem
+        pairs = problem.oracle.recalled(adjoint) if problem.space.has_coordinates else []
+        if self.signs is None or problem.flips is not None or not pairs:
             return pairs
         along, across = (self.signs, self.mean_row)[:: 1 if adjoint else -1]
         return [(v, image - self._ledger.dot(along, v) * across) for v, image in pairs]

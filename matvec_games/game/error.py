@@ -136,8 +136,8 @@ class ProductError:
             offset, spread = np.abs(columns.offset), _SAFETY * columns.spread
             # The spread of stored rows bounds each entry. That of a black box is a length.
             reach = float(doubt.sum()) if traits.has_rows else norm(doubt)
-            each = offset * doubt.sum() + spread * reach if adjoint else dot(offset + spread, doubt)
-            errors.append(Error(np.minimum(each, errors[0].entries)))
+            most = offset * doubt.sum() + spread * reach if adjoint else dot(offset + spread, doubt)
+            errors.append(Error(np.minimum(most, errors[0].entries)))
         last_digits = 3 * UNIT * np.abs(answer)  # of the answer itself, and of a multiple of it
         return [Error(each + last_digits, length) for each, length in errors]
 

@@ -17,7 +17,7 @@ _LEAST_CURVATURE = 1e-12  # of the diagonal, for samples that coincide
 
 
 @kernel
-def read_row(Q: Array, i: int, source: Any) -> None:
+def read_row(Q: Array, i: int | np.integer, source: Any) -> None:
     """Given a source, Q starts as a diagonal, and a row is read from K when it is first needed."""
     K, rows, factor, is_read = source
     row, target, own, is_read[i] = K[rows[i]], Q[i], Q[i, i], True

@@ -69,7 +69,7 @@ def sweep(
         else:
             for k in range(first, end):
                 score += values[k] * u[indices[k]]
-        read += np.int64(end - first)
+        read += np.int64(end - first)  # type: ignore[assignment]
         ease, along, weight, ridge, old = table[i, 0], table[i, 1], table[i, 2], table[i, 3], y[i]
         level = intercept + imbalance * (balance_penalty - along) - mean_u
         slack = gain - mass_penalty * mass - sides[i] * level - signs[i] * score
@@ -98,7 +98,7 @@ def sweep(
         else:
             for k in range(first, end):
                 u[indices[k]] += factor * values[k]
-        written += np.int64(end - first)
+        written += np.int64(end - first)  # type: ignore[assignment]
         mass += move
         imbalance += move * sides[i]
         mean_u += move * sides[i] * along

@@ -223,7 +223,7 @@ class SoftSweeps:
     def _checked(self) -> Candidate:
         """The claim from real products. Planes that fall short go on; if none does, then all."""
         problem, W, planes = self._problem, self.W, np.flatnonzero(self._has_moved)
-        for j in planes:
+        for j in planes.tolist():
             self._feasible[j] = self._costs[j].feasible(self.Y[j])
         signs, (upper, lower) = self._signs[planes], self._bounds
         scores = -signs * problem.samples_times(W[planes])
