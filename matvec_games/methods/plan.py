@@ -124,7 +124,7 @@ def _freedom(game: Game, candidate: Candidate) -> float:
     """In how many entries both players are free to move. A model needs about so many terms."""
     pairs = (game.x_cost, candidate.x), (game.y_cost, candidate.y)
     free = (cost.jacobian(z, _INSTANT).diagonal for cost, z in pairs if z is not None)
-    return min(map(np.count_nonzero, free), default=0)
+    return float(min(map(np.count_nonzero, free), default=0))
 
 
 def _low_rank(game: Game) -> float:

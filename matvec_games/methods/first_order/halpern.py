@@ -28,7 +28,13 @@ def _reflected(new: Vector, old: Vector, anchor: Vector, k: int) -> Vector:
 
 def halpern(game: Game) -> Iterator[Candidate]:
     """|A| is not known, so the steps follow the largest stretch that the products have shown."""
-    margins, x_cost, y_cost, x, y = Margins(game), game.x_cost, game.y_cost, game.start_x, game.start_y
+    margins, x_cost, y_cost, x, y = (
+        Margins(game),
+        game.x_cost,
+        game.y_cost,
+        game.start_x,
+        game.start_y,
+    )
     anchor = state = x, game.matvec(x), y, game.rmatvec(y)
     yield margins.candidate(*state)
     size = max(_stretch(state[1], x), _stretch(state[3], y)) or game.scale or 1.0

@@ -46,7 +46,9 @@ class RestartedPdhg(BaseMethod):
         step = first = 1 / (size or 1.0)
         weight, average, since, previous = 1.0, Average(ledger), 0, math.inf
         for k in count(2):
-            new_x = game.x_cost.prox(ledger.add(x, -step / weight, gradient - offset), step / weight)
+            new_x = game.x_cost.prox(
+                ledger.add(x, -step / weight, gradient - offset), step / weight
+            )
             new_scores = game.matvec(new_x)
             change = ledger.add(new_scores, -1, scores)
             pushed = ledger.add(y, step * weight, new_scores - offset + change)
@@ -65,8 +67,7 @@ class RestartedPdhg(BaseMethod):
             best = int(_gap(claims[1]) < _gap(claims[0]))
             gap, before = _gap(claims[best]), _gap(anchor_claim)
             is_due = (
-                gap < (NECESSARY if gap > previous else SUFFICIENT) * before
-                or since > OVERDUE * k
+                gap < (NECESSARY if gap > previous else SUFFICIENT) * before or since > OVERDUE * k
             )
             (x, scores, y, gradient), previous = states[best] if is_due else last, gap
             if is_due:

@@ -19,7 +19,8 @@ class GramSpan(Span):
     """
 
     def __init__(self, game: Game, capacity: int, **options: Any) -> None:
-        super().__init__(game, capacity, **options | {"dtype": np.float64})
+        options["dtype"] = np.float64
+        super().__init__(game, capacity, **options)
         signs = game.oracle.traits.gram_signs
         assert signs is not None
         self._signs, self._longest = signs, float(game.sizes.rows.max())

@@ -141,7 +141,7 @@ def _orthonormal(gram: Array, overlaps: Array) -> Array:
     for j, mix in enumerate(np.eye(len(gram))):
         for other in kept:
             mix -= (other @ gram @ mix) * other
-        length = max(mix @ gram @ mix, 0.0) ** 0.5
+        length = max(dot(mix @ gram, mix), 0.0) ** 0.5
         is_clear = not j or norm(mix @ overlaps) < _MOST_OVERLAP * length
         if is_clear and length > _LEAST_NEW * gram[j, j] ** 0.5:
             kept.append(mix / length)

@@ -54,7 +54,8 @@ class Span:
         self._game, self.ledger, self.adjoint = game, game.ledger, adjoint
         self._source = source or game
         self.capacity, self.unit, self.size = capacity, unit, 0
-        self.width, self.dimension = self._source.shape[:: -1 if adjoint else 1]
+        shape: tuple[int, int] = self._source.shape
+        self.width, self.dimension = shape[::-1] if adjoint else shape
         self._directions: Array = np.empty((capacity, self.dimension), dtype)  # untouched is free
         self._residue = np.zeros(0)  # what the dtype took from the first direction
         self._scales = np.ones(capacity)
@@ -205,7 +206,7 @@ class Span:
         np.multiply(answers, factors, out=self._products[k : self.size])
 
     def _widen(self, others: Array) -> None:
-        """These only widen the search, so the span's own dtype finds them. Their metric is exact."""
+        """These only widen the search, so the span's dtype finds them. Their metric is exact."""
         k, lengths, V = self.size, np.linalg.norm(others, axis=1), self.directions
         G = (others[lengths > 0] / lengths[lengths > 0, None]).astype(V.dtype)
         squares = np.square(self._scales[:k]).astype(V.dtype)
@@ -255,7 +256,7 @@ class Span:
 
         `fresh` answers leave out what the directions already in the span account for.
         """
-        k, answers = self.size, []
+        k, answers = self.size, list[Vector]()
         room = min(len(pairs), self.capacity - k)
         mixes = np.zeros((room, k + room))  # each new product, from the old ones and the answers
         for query, answer in pairs:

@@ -1,6 +1,6 @@
 """Newton's direction for a proximal step: by conjugate gradients while few suffice, else exactly.
 
-For the model M, the steps and the two Jacobians, x's move solves (I + sx sy M.T Jy M Jx) move = right.
+For the model M and the two Jacobians, x's move solves (I + sx sy M.T Jy M Jx) move = right.
 """
 
 from ...._compiled import dot

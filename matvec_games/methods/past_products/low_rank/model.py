@@ -63,7 +63,7 @@ class LowRankModel:
         return self.rank * sum(self.shape), side * many * (side + self.rank) + side**3
 
     def solve(self, moving: Moving, both: float, right: Vector) -> Vector | None:
-        """(I + both M.T Jy M Jx) move = right, in the space of the terms or of the moving entries."""
+        """(I + both M.T Jy M Jx) move = right, over the terms or the moving entries."""
         T, S = (J.root(self.on(side, kept)).T for side, (kept, J) in enumerate(moving))
         (columns, Jx), bent, rank = moving[1], np.zeros(right.size), self.rank
         bent[columns] = Jx.times(right[columns])

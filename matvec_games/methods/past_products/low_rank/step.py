@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._compiled import dot, norm
+from ...._compiled import dot
 from ...._types import Vector
 from ....costs.base import Cost
 from ....costs.jacobian import Jacobian

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,6 @@ from ...margins import Margins
 from ..gram_span import span_for
 from ..span import Gradient, block_width
 from .model import Model, Radial
-
 
 # Tuned on transforms, text and images; the count of products changes slowly with each.
 _FIRST_WEIGHT = 0.3  # of the curvature along the first direction
@@ -231,7 +231,9 @@ class RoundPlayer:
         u = plane.points[0] if self._centre is None else plane.points[0] - self._centre
         length = min(pull / (round_.stiffness or 1e-300), round_.radius)
         if not round_.stiffness and span.size:
-            q = -np.linalg.solve(span.metric, self._linear_part() + span.times(signs * z)) / (pull or 1)
+            q = -np.linalg.solve(span.metric, self._linear_part() + span.times(signs * z)) / (
+                pull or 1
+            )
             if round_.radius == math.inf:  # only the other player's cost can give u its units
                 length = norm(u) if self._game.is_warm else 0.0
                 length = length or _worth_a_move(cost, z, signs * span.image(q), pull / largest)
@@ -279,7 +281,7 @@ class RoundPlayer:
         moves = [[np.pad(move, (0, k - move.size)) for move in plane.moves] for plane in planes]
         stiff = np.linalg.eigh(sum(model.hessian() for model in models))[1][:, k - k // 4 :]
         to_new = self._span.restart(
-            np.column_stack([*points, np.eye(k)[-1], *sum(moves, []), stiff])
+            np.column_stack([*points, np.eye(k)[-1], *chain(*moves), stiff])
         )
         self._linear = np.zeros(0)
         for plane, model, q, own in zip(planes, models, points, moves, strict=True):
