@@ -54,7 +54,7 @@ class Jacobian:
         squares = np.maximum((scaled * scaled).sum(axis=1), 1e-300)
         factors = (np.sqrt(np.maximum(1 + self.signs * squares, 0)) - 1) / squares
         rooted = M * roots
-        return np.asarray(rooted + (scaled @ rooted.T).T * factors @ scaled)
+        return np.asarray(rooted + _outer((scaled @ rooted.T).T * factors, scaled))
 
     def moving(self) -> tuple[Array, "Jacobian"]:
         """The entries that respond at all, and the Jacobian on those."""
@@ -64,6 +64,11 @@ class Jacobian:
             kept = np.flatnonzero(self.diagonal + abs(self.bends).sum(axis=0))
         bends = None if self.bends is None else self.bends[:, kept]
         return kept, Jacobian(self.diagonal[kept], bends, self.signs)
+
+
+def _outer(left: Array, right: Matrix) -> Array:
+    """left @ right. numpy's matmul is slow where there is only one term."""
+    return np.asarray(left.dot(right) if isinstance(right, np.ndarray) else left @ right)
 
 
 class Differences(Jacobian):

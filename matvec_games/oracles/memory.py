@@ -14,6 +14,8 @@ from .._types import Vector
 from .records import RecordFile, agree, as_bytes, as_numbers
 
 VERSION = 1
+TRAIL_SHARE = 8
+"""One part in so many of a method's memory keeps its answers for a warm start."""
 OVERHEAD = 400
 """Bytes that Python takes to hold one product, beside its numbers."""
 _ROOM = 1 << 29  # bytes for each side

@@ -24,7 +24,8 @@ def message(status: Status, game: Game, certificate: Certificate, verdict: Verdi
         if upper - lower <= game.tolerance.at(lower, game.state.payoffs.spread):
             return "The gap is within the tolerance."
         if verdict.is_zero:
-            return f"The value is 0 to within {max(verdict.zero_floor, -lower):.1e}, so x = 0 is optimal."
+            within = max(verdict.zero_floor, -lower)
+            return f"The value is 0 to within {within:.1e}, so x = 0 is optimal."
         return f"The gap is {upper - lower:.1e}, which counts as none beside the problem's size."
     if status == Status.stopped:
         return "The callback stopped the run; pass this result as warm_start to go on."

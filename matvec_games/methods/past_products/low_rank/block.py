@@ -1,9 +1,13 @@
 """The model written out on the few entries that the two players use."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...._types import Array, Vector
 from ....costs.base import Cost
+from ....costs.jacobian import Jacobian
+from .conjugate_gradients import through
 from .model import LowRankModel, Moving, damped
 
 _KEPT = 25  # steps for which an entry stays after it was last used
@@ -17,6 +21,7 @@ class Block:
         self._idle = [np.full(size, _KEPT) for size in model.shape]
         self.entries: list[Array] = [np.zeros(0, int)] * 2
         self._matrix, self._terms, self._built = np.zeros((0, 0)), [0, 0], model.compressions
+        self._rounded: Array | None = None
 
     def use(self, points: tuple[Vector, Vector], *, is_new_step: bool = False) -> bool:
         """Note the entries in use. Returns whether the block has them all."""
@@ -37,6 +42,7 @@ class Block:
             return None
         self._catch_up()
         self._move_to(wanted)
+        self._rounded = None
         return [parts[0], parts[1]]
 
     def _catch_up(self) -> None:
@@ -82,7 +88,21 @@ class Block:
         return self.ledger.apply(self._matrix if side else self._matrix.T, point)
 
     def costs_of_solving(self, few: int, many: int) -> tuple[int, int]:
-        return self._matrix.size, few * few * (many + few)
+        return self._matrix.size // 3, few * few * (many + few)
+
+    def coupled(self, Jy: Jacobian, both: float) -> Callable[[Vector], Vector]:
+        """As the model's, but in float32, which is enough for a direction."""
+        if self._rounded is None:
+            self._rounded = self._matrix.astype(np.float32)
+        M, weights = self._rounded, both * Jy.diagonal
+        bends = np.zeros((0, M.shape[1])) if Jy.bends is None else Jy.bends @ self._matrix
+        signed = both * bends.T * Jy.signs
+
+        def product(v: Vector) -> Vector:
+            self.ledger.product(2 * M.size, M.size)
+            return np.asarray(through(M, weights, v) + signed.dot(bends.dot(v)))
+
+        return product
 
     def solve(self, moving: Moving, both: float, right: Vector) -> Vector | None:
         (rows, Jy), (columns, Jx) = moving

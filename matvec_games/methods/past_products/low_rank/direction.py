@@ -3,15 +3,15 @@
 For the model M and the two Jacobians, x's move solves (I + sx sy M.T Jy M Jx) move = right.
 """
 
-from ...._compiled import dot
 from ...._types import Vector
 from ....costs.jacobian import Jacobian
 from .block import Block
+from .conjugate_gradients import iterated
 from .model import LowRankModel
 
 _BLAS_LEAD = 4  # multiply-adds in a factorisation for the time of one in a pass
 _OVERHEAD = 150_000  # of an iteration, in multiply-adds of a pass
-_LEAST_ITERATIONS, _TOLERANCE = 5, 0.1
+_LEAST_ITERATIONS = 5
 _PAUSE = 12  # directions that are found exactly after the iterations have failed
 
 
@@ -27,31 +27,12 @@ class Directions:
         right = sx * model.times(0, Jy.times(wrong_y)) - wrong_x
         moving = [jacobian.moving() for jacobian in jacobians]
         one_pass, exactly = model.costs_of_solving(*sorted(kept.size for kept, _ in moving))
-        most = int(exactly / _BLAS_LEAD / (2 * one_pass + _OVERHEAD))
+        most = int(exactly / _BLAS_LEAD / (one_pass + _OVERHEAD))
         self._pause -= 1
         if self._pause < 0 and most >= _LEAST_ITERATIONS:
-            move = _iterated(model, Jy, Jx, sx * sy, right, most)
+            move = iterated(model.coupled(Jy, sx * sy), Jx, right, most)
             self._failures = self._failures + 1 if move is None else 0
             self._pause = _PAUSE * self._failures
         if move is None and (move := model.solve(moving, sx * sy, right)) is None:
             return None
         return sy * model.times(1, Jx.times(move)) - wrong_y, move
-
-
-def _iterated(
-    model: LowRankModel | Block, Jy: Jacobian, Jx: Jacobian, both: float, right: Vector, most: int
-) -> Vector | None:
-    """The system is symmetric in the inner product that x's Jacobian gives."""
-    move, residual, search, bent = 0 * right, right, right, Jx.times(right)
-    size = first = dot(residual, bent)
-    for _ in range(most):
-        if size <= _TOLERANCE**2 * first:
-            return move + (residual - Jx.times(residual))  # the rest of it needs no solving
-        image = search + both * model.times(0, Jy.times(model.times(1, bent)))
-        if not (curvature := dot(bent, image)) > 0:
-            break
-        move, residual = move + size / curvature * search, residual - size / curvature * image
-        response = Jx.times(residual)
-        size, before = dot(residual, response), size
-        search, bent = residual + size / before * search, response + size / before * bent
-    return None

@@ -1,6 +1,7 @@
 """A low-rank model of A that is exact on everything that has been asked, on either side."""
 
 from collections import deque
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -58,9 +59,13 @@ class LowRankModel:
         return sum(self._settled)
 
     def costs_of_solving(self, few: int, many: int) -> tuple[int, int]:
-        """The multiply-adds of one product, and of `solve` with so many moving entries."""
+        """The multiply-adds of `coupled`, and of `solve` with so many moving entries."""
         side = min(few, self.rank)
-        return self.rank * sum(self.shape), side * many * (side + self.rank) + side**3
+        return 2 * self.rank * sum(self.shape), side * many * (side + self.rank) + side**3
+
+    def coupled(self, Jy: Jacobian, both: float) -> Callable[[Vector], Vector]:
+        """The product with both M.T Jy M."""
+        return lambda v: both * self.times(0, Jy.times(self.times(1, v)))
 
     def solve(self, moving: Moving, both: float, right: Vector) -> Vector | None:
         """(I + both M.T Jy M Jx) move = right, over the terms or the moving entries."""
