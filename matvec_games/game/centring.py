@@ -46,7 +46,7 @@ class CentredProducts:
 
     def recalled(self, adjoint: bool) -> list[tuple[Vector, Vector]]:
         problem = self._problem
-        pairs = problem.oracle.recalled(adjoint) if problem.space.has_coordinates else []
+        pairs = problem.oracle.recalled(adjoint)
         if self.signs is None or problem.flips is not None or not pairs:
             return pairs
         along, across = (self.signs, self.mean_row)[:: 1 if adjoint else -1]

@@ -12,11 +12,10 @@ import numpy as np
 from .._types import Vector
 from ..game import Game
 from ..game.state import Start
-from ..oracles.memory import OVERHEAD, Fingerprint, fingerprint
+from ..oracles.memory import OVERHEAD, TRAIL_SHARE, Fingerprint, fingerprint
 from .certificate import Certificate
 from .result import Result, Status
 
-_SHARE_OF_MEMORY = 8
 _SHARE_OF_GAP, _WIDENINGS = 1e-6, 8  # by which a bound may miss, and still be the same bound
 
 
@@ -32,7 +31,7 @@ class Trail:
     is_suspect = False
 
     def __init__(self, memory: int, settings: Any, start: tuple[Any, Any]) -> None:
-        self._room, self._settings, self._start = memory // _SHARE_OF_MEMORY, settings, start
+        self._room, self._settings, self._start = memory // TRAIL_SHARE, settings, start
         self._answers: dict[tuple[bool, Fingerprint], Vector] = {}
         self._earlier = self._answers.copy()
         self._bytes = self._length = 0

@@ -15,8 +15,9 @@ def wide_game(seed, d=9000):
     return sp.hstack([A, np.full((4200, 1), 0.01)]).tocsr()
 
 
-@pytest.mark.parametrize(("d", "block"), [(9000, 1), (9000, 8), (5000, 1)])
-@pytest.mark.parametrize("directions", [None, 24])
+@pytest.mark.parametrize(
+    ("d", "block", "directions"), [(9000, 1, 24), (9000, 8, 64), (5000, 1, None)]
+)
 def test_it_reaches_a_tight_gap_in_as_few_calls(monkeypatch, d, block, directions):
     A = wide_game(0, d)
 

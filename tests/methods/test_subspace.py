@@ -47,7 +47,7 @@ def test_value_zero_from_a_few_contradicting_rows_takes_few_newton_steps(seed):
 
 def test_memory_stays_near_its_budget():
     game, budget = mg.instances.staircase(200, d=20_000, copies=100, stored=True), 1 << 23
-    mg.solve(Box(digits_game()), method=mg.Subspace(directions=8))  # compiles
+    mg.solve(Box(game.A), method=mg.Subspace(directions=8), max_matvecs=40)  # compiles
     tracemalloc.start()
     mg.solve(Box(game.A), method=mg.Subspace(memory=budget), max_matvecs=200)
     peak = tracemalloc.get_traced_memory()[1]

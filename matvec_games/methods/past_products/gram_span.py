@@ -1,5 +1,6 @@
 """The span for a game that is known through K = A A^T. One product does the work of two."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,9 @@ class GramSpan(Span):
         scores = self.ask(direction)
         length = max(dot(self._signs * direction, scores), 0.0) ** 0.5 or 1.0
         self._begin(direction / length, scores / (length * self.unit))
+
+    def recall(self, pairs: Sequence[tuple[Vector, Vector]]) -> None:
+        """Without coordinates, orthogonalising them would square their errors."""
 
     def take_gradient(
         self, y: Vector, inner: Vector, z: Vector, shift: Any = 0.0, others: Array | None = None

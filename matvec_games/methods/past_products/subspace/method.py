@@ -7,12 +7,13 @@ from typing import ClassVar
 
 from ...._validation import require_integer
 from ....game import Candidate, Game
+from ....oracles.memory import TRAIL_SHARE
 from ...protocol import BaseMethod, Needs, has_round_player
 from ..rough_span import is_worth_it, uses_short_side
 from ..round_player import RoundPlayer
 from .on_unit_ball import MIXED, on_unit_ball
 
-_LEAST_DIRECTIONS = 8
+_LEAST_DIRECTIONS, _WORKING_VECTORS = 8, 20
 _USUAL_DIRECTIONS, _MOST_DIRECTIONS = 512, 2048
 
 
@@ -50,11 +51,12 @@ class Subspace(BaseMethod):
 
     def iterate(self, game: Game) -> Iterator[Candidate]:
         (n, d), planes = game.oracle.shape, game.problem.planes
+        memory = self.memory - self.memory // TRAIL_SHARE
         if game.problem.is_on_unit_ball:
-            mixed = max(2, min(MIXED, self.memory // (64 * n)))
+            mixed = max(2, min(MIXED, memory // (64 * n)))
             each = 4 * (d + n * (2 + is_worth_it(game) + uses_short_side(game)))
             each = 8 * (n + d) if game.oracle.remembered(False)[1:] else each
-            room = min(self._wanted(game), (self.memory - 8 * n * mixed) // each)
+            room = min(self._wanted(game), (memory - 8 * n * mixed) // each)
             return on_unit_ball(game, min(d, max(_LEAST_DIRECTIONS, room)), mixed)
-        room = min(self.memory // (8 * (n + d)), math.isqrt(self.memory // (16 * planes)))
+        room = min(memory // (8 * (n + d)) - _WORKING_VECTORS, math.isqrt(memory // (16 * planes)))
         return RoundPlayer(game, max(min(self._wanted(game), room), 4 * planes + 4)).steps()

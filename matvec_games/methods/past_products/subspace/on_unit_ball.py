@@ -2,9 +2,11 @@
 
 from collections import deque
 from collections.abc import Iterator
+from itertools import takewhile
 
 import numpy as np
 
+from ...._compiled import dot, norm
 from ...._types import Vector
 from ....game import Candidate, Game
 from ..gram_span import span_for
@@ -39,13 +41,20 @@ def on_unit_ball(game: Game, capacity: int, mixed: int) -> Iterator[Candidate]:
         yield from _Run(game, capacity, mixed, -space.adjoint_as_x(y, g), length).steps()
 
 
+def _known_before(game: Game, first: Vector) -> list[tuple[Vector, Vector]]:
+    """Remembered products, up to a run that began as this one does: that is retraced for free."""
+    least = (1 - 1e-13) * norm(first)
+    pairs = game.recalled(False)[1:]  # the first is only a probe
+    return list(takewhile(lambda pair: dot(pair[0], first) < least * norm(pair[0]), pairs))
+
+
 class _Run:
     """All of it is in units of the first gradient's length, so that A's units do not matter."""
 
     def __init__(self, game: Game, capacity: int, mixed: int, descent: Vector, unit: float) -> None:
         self.game, self.unit, self.noise = game, unit, game.oracle.noise
         y, has_x = game.start_y, bool(game.start_x.any())
-        known = game.recalled(False)[1:]  # the first is only a probe
+        known = _known_before(game, game.start_x if has_x else descent)
         kind = RoughSpan if is_worth_it(game) and not known else span_for
         self.span = kind(game, capacity, unit=unit, dtype=np.float64 if known else np.float32)
         self.span.start(*((game.start_x,) if has_x else (descent, -y)))
