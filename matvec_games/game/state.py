@@ -128,7 +128,8 @@ class RunState:
 
     def probe(self) -> tuple[Vector, Vector]:
         """Size up A by one random product."""
-        x = self.rng.standard_normal(self._problem.oracle.shape[1])
+        stream = np.random.default_rng(self.rng.integers(1 << 62))  # A may be drawn from our seed
+        x = stream.standard_normal(self._problem.oracle.shape[1])
         self.sizes.measure(x, answer := self._problem.oracle.matvec(x))
         self.error.see_probe(answer)
         return x, answer
