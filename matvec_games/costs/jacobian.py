@@ -5,11 +5,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._compiled import norm
+from .._compiled import dot, kernel, norm
 from .._types import Array, Matrix, Vector
 
 _NUDGE = 1e-7  # of the point's length
+_FEW_BENDS = 4  # beyond which BLAS is the quicker
 _DIAGONAL = 1e-4  # of a response: a smaller misfit is rounding
+
+
+@kernel
+def _bent(M: Array, diagonal: Vector, bends: Array, signs: Vector, reads: Array) -> Array:
+    """M @ (diag(diagonal) + reads.T @ diag(signs) @ bends), in one pass over M."""
+    out = np.empty(M.shape)
+    for k in range(len(M)):
+        row, new = M[k], out[k]
+        for i in range(row.size):
+            new[i] = row[i] * diagonal[i]
+        for j in range(len(bends)):
+            weight, bend = signs[j % signs.size] * dot(reads[j], row), bends[j]
+            for i in range(row.size):
+                new[i] += weight * bend[i]
+    return out
 
 
 @dataclass(frozen=True)
@@ -41,7 +57,7 @@ class Jacobian:
         """M @ J, for a vector or for rows."""
         if self.bends is None:
             return np.asarray(M * self.diagonal)
-        return np.asarray(M * self.diagonal + (self.bends @ M.T).T * self.signs @ self.bends)
+        return _apply(M, self.diagonal, self.bends, self.signs, self.bends)
 
     def root(self, M: Array) -> Array:
         """A matrix B with B @ B.T = M @ J @ M.T. No two bends may share an entry."""
@@ -53,8 +69,7 @@ class Jacobian:
         scaled = self.bends * (1 / roots)
         squares = np.maximum((scaled * scaled).sum(axis=1), 1e-300)
         factors = (np.sqrt(np.maximum(1 + self.signs * squares, 0)) - 1) / squares
-        rooted = M * roots
-        return np.asarray(rooted + _outer((scaled @ rooted.T).T * factors, scaled))
+        return _apply(M, roots, scaled, factors, self.bends)
 
     def moving(self) -> tuple[Array, "Jacobian"]:
         """The entries that respond at all, and the Jacobian on those."""
@@ -66,9 +81,16 @@ class Jacobian:
         return kept, Jacobian(self.diagonal[kept], bends, self.signs)
 
 
-def _outer(left: Array, right: Matrix) -> Array:
-    """left @ right. numpy's matmul is slow where there is only one term."""
-    return np.asarray(left.dot(right) if isinstance(right, np.ndarray) else left @ right)
+def _apply(
+    M: Array, diagonal: Vector, bends: Matrix, signs: Vector | float, reads: Matrix
+) -> Array:
+    if not (isinstance(bends, np.ndarray) and len(bends) <= _FEW_BENDS and M.size):
+        return np.asarray(M * diagonal + (reads @ M.T).T * signs @ bends)
+    packed = np.ascontiguousarray
+    rows = packed(M).reshape(-1, diagonal.size)
+    return _bent(rows, packed(diagonal), packed(bends), packed(signs), packed(reads)).reshape(
+        M.shape
+    )
 
 
 class Differences(Jacobian):

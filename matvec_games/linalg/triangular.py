@@ -5,7 +5,7 @@ import numpy as np
 from .._compiled import dot, kernel
 from .._types import Array, Vector
 
-_SMALL_FACTOR = 80  # rows, below which calling LAPACK takes longer than the arithmetic
+_SMALL_FACTOR = 700  # rows, up to which our loops beat LAPACK and numpy's two copies for it
 
 
 @kernel
@@ -26,15 +26,36 @@ def back_substitute(L: Array, b: Vector) -> None:
 
 
 @kernel
+def _substitute_four(H: Array, first: int) -> None:
+    """Forward substitution in four rows from `first`, two columns at a time, to reuse each load."""
+    p, q, r, s = H[first], H[first + 1], H[first + 2], H[first + 3]
+    for j in range(0, first, 2):
+        u, v = H[j], H[j + 1]
+        a = b = c = d = e = f = g = h = 0.0
+        for t in range(j):
+            a, b, c, d = a + p[t] * u[t], b + q[t] * u[t], c + r[t] * u[t], d + s[t] * u[t]
+            e, f, g, h = e + p[t] * v[t], f + q[t] * v[t], g + r[t] * v[t], h + s[t] * v[t]
+        a, b, c, d = (p[j] - a) / u[j], (q[j] - b) / u[j], (r[j] - c) / u[j], (s[j] - d) / u[j]
+        p[j], q[j], r[j], s[j] = a, b, c, d
+        link, pivot, k = v[j], v[j + 1], j + 1
+        p[k], q[k] = (p[k] - e - a * link) / pivot, (q[k] - f - b * link) / pivot
+        r[k], s[k] = (r[k] - g - c * link) / pivot, (s[k] - h - d * link) / pivot
+
+
+@kernel
 def _factor_in_place(H: Array) -> bool:
     """Leave Cholesky's factor in the lower triangle. False if a pivot is not positive."""
-    for j in range(len(H)):
-        row = H[j]
-        forward_substitute(H, row[:j])
-        pivot = row[j] - dot(row[:j], row[:j])
+    done = 0
+    for k in range(len(H)):
+        if k % 4 == 0 and (done := k if k + 4 <= len(H) else 0):
+            _substitute_four(H, k)
+        row = H[k]
+        for j in range(done, k):
+            row[j] = (row[j] - dot(row[:j], H[j, :j])) / H[j, j]
+        pivot = row[k] - dot(row[:k], row[:k])
         if not pivot > 0:
             return False
-        row[j] = np.sqrt(pivot)
+        row[k] = np.sqrt(pivot)
     return True
 
 

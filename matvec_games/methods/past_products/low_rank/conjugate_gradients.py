@@ -15,19 +15,35 @@ def iterated(
     coupled: Callable[[Vector], Vector], Jx: Jacobian, right: Vector, most: int
 ) -> Vector | None:
     """`coupled` multiplies by both M.T Jy M. None if so many iterations are not enough."""
-    move, residual, search, bent = 0 * right, right, right, Jx.times(right)
+    move, residual, search, bent = 0 * right, right.copy(), right.copy(), Jx.times(right)
     size = first = dot(residual, bent)
     for _ in range(most):
         if size <= _TOLERANCE**2 * first:
             return move + (residual - Jx.times(residual))  # the rest of it needs no solving
-        image = search + coupled(bent)
-        if not (curvature := dot(bent, image)) > 0:
+        if not _descend(move, residual, search, bent, coupled(bent), size):
             break
-        move, residual = move + size / curvature * search, residual - size / curvature * image
-        response = Jx.times(residual)
-        size, before = dot(residual, response), size
-        search, bent = residual + size / before * search, response + size / before * bent
+        size = _turn(search, bent, residual, Jx.times(residual), size)
     return None
+
+
+@kernel
+def _descend(
+    move: Vector, residual: Vector, search: Vector, bent: Vector, coupled: Vector, size: float
+) -> bool:
+    curvature = dot(bent, search) + dot(bent, coupled)
+    for i in range(move.size):
+        move[i] += size / curvature * search[i]
+        residual[i] -= size / curvature * (search[i] + coupled[i])
+    return curvature > 0
+
+
+@kernel
+def _turn(search: Vector, bent: Vector, residual: Vector, response: Vector, before: float) -> float:
+    size = dot(residual, response)
+    for i in range(search.size):
+        search[i] = residual[i] + size / before * search[i]
+        bent[i] = response[i] + size / before * bent[i]
+    return size
 
 
 @kernel

@@ -19,6 +19,10 @@ class Directions:
     def __init__(self) -> None:
         self._pause, self._failures = 0, 0
 
+    def doubt(self) -> None:
+        """The last direction had to be cut short, so the next few are found exactly."""
+        self._pause = max(self._pause, _PAUSE)
+
     def find(
         self, model: LowRankModel | Block, jacobians: list[Jacobian], steps: tuple[float, float],
         wrong_y: Vector, wrong_x: Vector,

@@ -39,6 +39,5 @@ def companions(game: Game, span: Span, model: Model, last_y: Vector, count: int)
 def _warmer(model: Model, factor: float) -> Vector:
     other = model.branch()
     other.recentre(model.centre, factor * model.temperature)
-    for _ in range(2):
-        other.newton_step()
+    other.newton_step()
     return other.y

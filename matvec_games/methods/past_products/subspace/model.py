@@ -112,13 +112,21 @@ class Model:
             centre, 1 / temperature, self._ledger.multiply(self.ease, self.scores)
         )
         self.y = self._rows.project(point, self._ledger, self._levels, self.ease)
-        self.inner = self._span.times(self.y)
+        self._inner: Vector | None = None
+
+    @property
+    def inner(self) -> Vector:
+        """The inner products of A.T @ y with the span's directions."""
+        if self._inner is None:
+            self._inner = self._span.times(self.y)
+        return self._inner
 
     def extend(self, count: int) -> None:
         """Take in the span's newest directions."""
-        newest = [self._ledger.dot(product, self.y) for product in self._span.products[-count:]]
         self.z = np.concatenate([self.z, np.zeros(count)])
-        self.inner = np.concatenate([self.inner, newest])
+        if self._inner is not None:
+            newest = [self._ledger.dot(row, self.y) for row in self._span.products[-count:]]
+            self._inner = np.concatenate([self._inner, newest])
 
     def restart(self, z: Vector) -> None:
         """Follow the span to its new coordinates."""
@@ -154,7 +162,7 @@ class Model:
         self._ledger.reduction(rows.size, passes)
         self.z = self.z + step * direction
         self._longest = max(self._longest, norm(self.z))
-        self.inner = self._span.times(self.y)
+        self._inner = None
 
     def upper(self) -> float:
         """The bound that the present x proves, in the span's unit."""
