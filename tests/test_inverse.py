@@ -63,6 +63,14 @@ def test_a_bounded_image(high):
     assert result.x.min() >= 0 and result.x.max() <= high
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_nonnegative_least_squares_on_a_tall_operator(seed):
+    rng = np.random.default_rng(seed)
+    A, b = rng.standard_normal((300, 80)), rng.standard_normal(300)
+    result = mg.minimize(pylops.MatrixMult(A), Squares(b), Box(0, np.inf), seed=seed)
+    assert_encloses(result, lsq_linear(A, b, (0, np.inf), "bvls").cost)
+
+
 def test_a_bound_on_the_residual_is_met():
     result = mg.minimize(BLUR, Ball(0.12, b := photograph().ravel()), L1())
     assert_encloses(result, least_lengths(M, b, np.eye(N)[:, None], sigma=0.12))

@@ -281,3 +281,14 @@ def test_clones_share_the_memory_of_their_x(remember):
         fitted = clone(model).fit(X, y := labels(WIDE, 0))
         assert fitted.counts_.matvecs <= 10
         assert (pickle.loads(pickle.dumps(fitted)).predict(WIDE) == y).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_flipped_label_is_cheaper_on_a_partly_known_operator(seed):
+    X = np.random.default_rng(seed).standard_normal((300, 900))
+    oracle, y = mg.as_oracle(box := Box(X), remember=True), labels(X, seed)
+    assert paid(box, mg.max_margin, oracle, y)[1] < 150
+    y[0] = 1 - y[0]
+    plane, count = paid(box, mg.max_margin, oracle, y)
+    assert count < mg.max_margin(Box(X), y).result.counts.matvecs
+    assert plane.margin == pytest.approx(mg.max_margin(X, y).margin, rel=2e-4)

@@ -177,9 +177,9 @@ class _ReadNow(Exception):
 def _until_reading_pays(game: Game, steps: Iterator[Candidate]) -> Iterator[Candidate]:
     """Run a method, but read A out instead as soon as that is the cheaper way to the end."""
     oracle, reader, width = game.oracle, Reader(game), game.oracle.traits.block
-    first, pace, side = oracle.used, Pace(), reader.unknown
+    pace, side, first = Pace(), reader.unknown, None
     is_loath = _may_spread(game) and side > _BEARABLE_RANK
-    most = (_MOST_IF_SPREAD if is_loath else _MOST) * reader.side + _SPARE + first - 1
+    most = (_MOST_IF_SPREAD if is_loath else _MOST) * reader.side + _SPARE + oracle.used - 1
     is_known = side < reader.side and side <= min(_SPARE, oracle.remaining)  # from earlier runs
 
     def admit(products: int) -> None:
@@ -190,6 +190,8 @@ def _until_reading_pays(game: Game, steps: Iterator[Candidate]) -> Iterator[Cand
     with suppress(_ReadNow), oracle.listening(reader.take_down), oracle.asking_first(admit):
         for candidate in () if is_known else steps:
             yield candidate
+            if first is None:  # a resumed run may know the first products, yet must choose alike
+                first = oracle.used - 1
             pace.record(game.upper - game.lower, (oracle.used - first) / width)
             if is_loath and game.upper - game.lower >= abs(game.upper):  # there is no trend yet
                 continue

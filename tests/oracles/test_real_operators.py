@@ -187,3 +187,10 @@ def test_sixteen_bits_never_pass_for_rounding(seed):
         mg.soft_margin(
             functions(X, lambda answer, _: answer.astype(np.float16)), X[:, 0] > X[:, 1] ** 2
         )
+
+
+def test_the_probe_is_no_row_of_a_matrix_drawn_from_the_same_seed():
+    M, queries = np.random.default_rng(0).standard_normal((40, 200)), []
+    mg.solve(functions(M, lambda answer, query: queries.append(query.copy()) or answer), seed=0)
+    probe = next(query for query in queries if query.size == 200)
+    assert np.abs(M @ probe / np.linalg.norm(M, axis=1)).max() < 0.5 * np.linalg.norm(probe)

@@ -14,7 +14,7 @@ from .block import Block
 from .direction import Directions
 from .model import LowRankModel
 
-_ACCURACY = 0.4  # of the step's length
+_ACCURACY = 0.2  # of the step's length
 _MOST_STEPS, _MOST_HALVINGS, _MOST_WIDENINGS = 25, 20, 4
 _BOLD_STEPS, _BOLDNESS = 3, 10.0
 _ROUNDING = 1e-15
