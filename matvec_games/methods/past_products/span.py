@@ -302,7 +302,7 @@ class Span:
         for rows, weights in (self._directions, mixes * self._scales[:k]), (self._products, mixes):
             for start in range(0, rows.shape[1], BLOCK):
                 part = slice(start, start + BLOCK)
-                block = weights.astype(rows.dtype, copy=False) @ rows[:k, part]
+                block = weights @ rows[:k, part]
                 if rows is self._directions and self._residue.size:
                     block += np.outer(mixes[:, 0], self._residue[part])
                 rows[: len(mixes), part] = block
