@@ -54,7 +54,7 @@ def timed(call: Callable[[], T], patience: float = 1.0) -> tuple[T, float]:
 
 
 def peak_megabytes(call: Callable[[], object]) -> float:
-    """The most that the call's own allocations held at once."""
+    """The most that the call's own allocations held at once, with pages never touched."""
     tracemalloc.start()
     try:
         call()
