@@ -47,6 +47,9 @@ class Stack(Cost):
             each = error.each[cut] if isinstance(error.each, np.ndarray) else error.each
             yield cost, part, Error(each, error.length)
 
+    def start(self, size: int) -> Vector:
+        return np.concatenate([cost.start(own) for own, cost in self.blocks])
+
     def value(self, z: Vector) -> float:
         return sum(cost.value(part) for cost, part in self._each(z))
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from .._compiled import norm
 from .._types import Array, Matrix, Vector
 from ..oracles.adapt import SignedOracle
 from ..oracles.black_box import stored_oracle
@@ -25,15 +26,19 @@ def without_offset(problem: Problem) -> Problem:
     view = meter.rows()
     sides = view.row_signs if problem.flips is not None else -balance * view.row_signs
     rows = np.linspace(0, sides.size - 1, _GLANCE).astype(int)
-    few = sides[rows, None] * _dense(view.take(rows))
-    far = np.flatnonzero(np.abs(few[0]) > _FAR * np.linalg.norm(np.ptp(few, axis=0)))
+    taken = view.take(rows)
+    used = np.unique(taken.nonzero()[1])
+    few = sides[rows, None] * _dense(taken[:, used])
+    far = used[np.abs(few[0]) > _FAR * norm(np.ptp(few, axis=0))]
+    if not far.size:
+        return problem
     columns = sides[:, None] * _dense(view.matrix[:, far])
     ratios = columns / columns[0]
     far = far[((ratios > 0.51) & (ratios < 1.99)).all(axis=0)]  # their differences are exact
     if not far.size:
         return problem
     offset = np.zeros(meter.shape[1])
-    offset[far] = few[0, far]
+    offset[far] = few[0, np.searchsorted(used, far)]
     if view.is_sparse:
         ones = sp.csr_array(np.ones((sides.size, 1)))
         moved = sp.diags_array(sides) @ view.matrix - ones @ sp.csr_array(offset[None])

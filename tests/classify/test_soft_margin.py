@@ -248,3 +248,16 @@ def test_a_large_c_makes_the_margin_hard(loss, seed):
         "solved",
         pytest.approx(0.5 / margin**2, rel=2e-4),
     )
+
+
+@pytest.mark.parametrize("classes", [2, 3])
+def test_a_cold_fit_starts_from_no_weights_so_that_it_pays_for_no_resume(classes):
+    starts = []
+
+    class Watched(mg.methods.Auto):
+        def iterate(self, game):
+            starts.append(game.start_y)
+            return super().iterate(game)
+
+    mg.SoftMarginClassifier(method=Watched()).fit(X, np.arange(120) % classes)
+    assert len(starts) == 1 and not starts[0].any()
