@@ -135,7 +135,8 @@ def test_the_manuals_table_for_those_who_move():
     (A, b), weights = tall_system(), np.linspace(0.5, 2, 10)
     pursuit = spgl1.spg_bpdn(A.A, b, 0.2, weights=weights, opt_tol=1e-9)
     D, exact = pylops.FirstDerivative(10, kind="forward"), {"atol": 1e-12, "btol": 1e-12}
-    split = sparsity.splitbregman(A, b, [D], None, 100, 1, mu=2, epsRL1s=[0.4], tol=0, **exact)
+    exact["tol"] = 1e-12  # at 0, PyLops 2.4 takes no step
+    split = sparsity.splitbregman(A, b, [D], None, 100, 1, mu=2, epsRL1s=[0.4], **exact)
     edges = Stack([(24, Squares(b, 2)), (10, L1(0.4**2))])
     for (theirs, *_), problem in [
         (sparsity.fista(A, b, eps=0.1, niter=300), (A, Squares(b), L1(0.05))),
