@@ -34,11 +34,11 @@ def without_offset(problem: Problem) -> Problem:
         return problem
     columns = sides[:, None] * _dense(view.matrix[:, far])
     ratios = columns / columns[0]
-    far = far[((ratios > 0.51) & (ratios < 1.99)).all(axis=0)]  # their differences are exact
-    if not far.size:
+    is_exact = ((ratios > 0.51) & (ratios < 1.99)).all(axis=0)  # in their differences
+    if not is_exact.any():
         return problem
     offset = np.zeros(meter.shape[1])
-    offset[far] = few[0, np.searchsorted(used, far)]
+    offset[far[is_exact]] = columns[0, is_exact]
     if view.is_sparse:
         ones = sp.csr_array(np.ones((sides.size, 1)))
         moved = sp.diags_array(sides) @ view.matrix - ones @ sp.csr_array(offset[None])

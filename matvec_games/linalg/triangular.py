@@ -45,9 +45,10 @@ def _substitute_four(H: Array, first: int) -> None:
 @kernel
 def _factor_in_place(H: Array) -> bool:
     """Leave Cholesky's factor in the lower triangle. False if a pivot is not positive."""
-    done = 0
+    in_fours = len(H) - len(H) % 4
     for k in range(len(H)):
-        if k % 4 == 0 and (done := k if k + 4 <= len(H) else 0):
+        done = k - k % 4 if k < in_fours else 0  # columns that `_substitute_four` takes
+        if 0 < done == k:
             _substitute_four(H, k)
         row = H[k]
         for j in range(done, k):
