@@ -102,14 +102,15 @@ def _ball(radius=1, centre=0):
 
 
 def _groups(groups, weight=1):
-    labels, w = np.ravel(groups), Fraction(weight)
+    labels, names = np.ravel(groups), np.unique(groups)
 
     def parts(z):
-        return [z[labels == label] for label in np.unique(labels)]
+        weights = exact(weight + np.zeros(names.size))
+        return [(z[labels == name], w) for name, w in zip(names, weights, strict=True)]
 
     return (
-        lambda z: w * sum(map(length, parts(z))),
-        lambda s: _within(all(part @ part <= w * w for part in parts(s))),
+        lambda z: sum(w * length(part) for part, w in parts(z)),
+        lambda s: _within(all(part @ part <= w * w for part, w in parts(s))),
     )
 
 

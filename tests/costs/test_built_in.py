@@ -50,6 +50,10 @@ CASES = {  # the cost and its exact formulas; and its conic form
         forms.l1(WEIGHT, CENTRE, LOW, HIGH),
     ),
     "groups": (with_truth("GroupL1", LABELS, 0.7), forms.groups(LABELS, 0.7)),
+    "weighted groups": (
+        with_truth("GroupL1", LABELS, WEIGHT[:3]),
+        forms.groups(LABELS, WEIGHT[:3]),
+    ),
     "huber": (with_truth("Huber", CENTRE, WEIGHT), forms.huber(CENTRE, WEIGHT)),
     "hinge": (with_truth("Hinge", SIGNS, WEIGHT), forms.hinge(SIGNS, WEIGHT, 1)),
     "squared hinge": (with_truth("SquaredHinge", SIGNS, WEIGHT), forms.hinge(SIGNS, WEIGHT, 2)),
@@ -153,6 +157,14 @@ def test_a_stack_is_scaled_only_if_every_block_allows_it():
     assert stack.reach(np.array([2.0, 8.0]), Error()) == pytest.approx(0.5)
 
 
+def test_groups_may_be_given_by_their_indices():
+    result = mg.minimize(np.eye(4), Squares([3, 4, 0, 0]), GroupL1.from_indices([[0, 1], [2, 3]]))
+    assert result.upper == pytest.approx(4.5, rel=1e-4)
+    ragged = GroupL1.from_indices([[3, 0], range(1, 2), np.array([2])], [1, 10, 100])
+    assert ragged.value([3, 1, 2, 4]) == 5 + 10 + 200
+    assert GroupL1([[0, 1], [0, 1]]).value([3, 0, 4, 0]) == 5
+
+
 def test_settings_may_have_any_shape_and_are_copied():
     b, weight = np.asfortranarray(CENTRE.reshape(2, 3)), (WEIGHT + 1).reshape(3, 1, 2)
     A = np.random.default_rng(3).standard_normal((N, N))
@@ -194,6 +206,13 @@ def test_an_array_of_equal_settings_is_as_good_as_a_number(penalty):
         (lambda: Squares([[1, 2], [3]]), "centre must be"),
         (lambda: L1(-WEIGHT), "weight must not be negative"),
         (lambda: GroupL1(LABELS, -1), "weight must not be negative"),
+        (lambda: GroupL1(LABELS, ONES), "weight has 6 entries, but there are 3 groups"),
+        (lambda: GroupL1([[0, 1, 2], [3, 4, 5]]), "from_indices"),
+        (lambda: GroupL1([[0, 1], [2, 3, 4, 5]]), "from_indices"),
+        (lambda: GroupL1(np.arange(N).reshape(3, 2)), "from_indices"),
+        (lambda: GroupL1.from_indices([[0, 1, 2], [2, 3, 4]]), "exactly once"),
+        (lambda: GroupL1.from_indices([[0, 1], [3, 4, 5]]), "exactly once"),
+        (lambda: GroupL1.from_indices(LABELS), "list of one or more integers"),
         (lambda: Ball(-1), "radius must not be negative"),
         (lambda: Ball(ONES), "radius must be one number"),
         (lambda: SquaredHinge(SIGNS, -1), "C must not be negative"),
