@@ -163,6 +163,8 @@ class BlackBoxOracle(Oracle):
             hint = f"; check it against A's shape {self.shape}" if "shape" in str(error) else ""
             if "Tensor" in str(error) and "ndarray" in str(error):
                 hint = "; for functions on tensors, pass as_oracle((matvec, rmatvec), like=tensor)"
+            if isinstance(error, MemoryError):
+                hint = "; a lower memory= in the method's settings would leave it more"
             raise OracleError(f"{name} raised {type(error).__name__}: {error}{hint}") from error
         return _checked(answer, name, (length, *query.shape[1:]))
 

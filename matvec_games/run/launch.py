@@ -109,7 +109,23 @@ def drive(
         driver = Driver(
             game, settings, started=started, checkpoint=file, callback=callback, show=show
         )
-        return driver.run(x, y, earlier), driver
+        try:
+            return driver.run(x, y, earlier), driver
+        except MemoryError as error:
+            raise _with_advice(error, settings, traits.has_entries) from error
+
+
+def _with_advice(error: MemoryError, method: Method, is_kernel: bool) -> MemoryError:
+    """Name the setting that bounds what the run keeps."""
+    advice = "use a method that keeps few vectors, such as mg.methods.Auto(memory=...)"
+    if is_kernel:
+        advice = "lower cache_size, which bounds the kernel's rows that are kept"
+    elif memory := getattr(method, "memory", 0):
+        setting = f"mg.methods.{type(method).__name__}(memory=...)"
+        advice = f"pass method={setting} with less than its present {memory:,} bytes"
+    advised = MemoryError(f"the solve ran out of memory; {advice}. {error}".strip())
+    vars(advised).update(vars(error))  # the best pair so far
+    return advised
 
 
 def starting_pair(start: Any, shape: tuple[int, int]) -> tuple[Vector | None, Vector | None]:

@@ -11,6 +11,7 @@ from ..._types import Array, Vector
 from ...ledger import Ledger
 from ...oracles import MeteredOracle
 from ...oracles.kernels.oracle import Tiles
+from ..growing import GrowingRows
 
 _LEAST_ROWS, _MOST_AT_ONCE = 4, 1024
 _GATHER_COST = 60  # multiply-adds of a tile for the time of reading one scattered entry
@@ -101,9 +102,13 @@ class RowCache:
         self._source, self._ledger, n = source, oracle.ledger, source.size
         self.dtype, self._gathers = source.dtype, oracle.entries().entry_cost > _GATHER_COST
         room = min(n, max(memory // (n * source.dtype.itemsize), _LEAST_ROWS))
-        self._held = np.empty((room, n), source.dtype)
+        self._store, self._filled = GrowingRows(room, n, source.dtype), 0
         self._place, self._owner = np.full(n, -1), np.full(room, -1)
-        self._used_at, self._clock = np.arange(-room, 0), 0  # so that memory is touched in order
+        self._used_at, self._clock = np.arange(-room, 0), 0  # so that the rows fill in order
+
+    @property
+    def _held(self) -> Array:
+        return self._store[: self._filled]
 
     def block(self, rows: Array) -> Array:
         """K[rows][:, rows], from the held rows where that is faster than computing it."""
@@ -132,7 +137,7 @@ class RowCache:
         """Held rows come first, so that they are used before they are dropped."""
         order, step = (
             np.argsort(self._place[rows] < 0, kind="stable"),
-            min(len(self._held), _MOST_AT_ONCE),
+            min(self._store.capacity, _MOST_AT_ONCE),
         )
         return [order[start : start + step] for start in range(0, rows.size, step)]
 
@@ -161,6 +166,7 @@ class RowCache:
             freed = np.argpartition(self._used_at, missing.size - 1)[: missing.size]
             dropped = self._owner[freed]
             self._place[dropped[dropped >= 0]] = -1
+            self._filled = max(self._filled, int(freed.max()) + 1)
             self._source.fill(missing, self._held, freed)
             self._place[missing], self._owner[freed], self._used_at[freed] = (
                 freed,

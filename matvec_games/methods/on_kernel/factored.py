@@ -9,6 +9,7 @@ from ..._types import Array, Vector
 from ...game import Candidate, Game
 from ...game.tolerance import ZERO_FLOOR, Tolerance
 from ...linalg.triangular import back_substitute
+from ..growing import GrowingRows
 from ..inner import Solver, solve_inside
 from ..on_rows.losses.newton import newton
 from .dual import signs_of
@@ -33,7 +34,7 @@ def _factor(game: Game) -> Generator[Candidate, None, tuple[Array, Array] | None
     """Cholesky's method with pivoting: L and its pivots, or None if the rank is too high."""
     oracle, n, room = game.oracle, game.shape[0], _room(game)
     tiles, diagonal = oracle.entries().tiles(math.inf), oracle.entries().diagonal
-    columns, left, pivots = np.zeros((room, n)), diagonal.copy(), []
+    columns, left, pivots = GrowingRows(room, n), diagonal.copy(), []
     error = _ROUNDING
     for rank in range(room + 1):
         is_new = left > error * math.sqrt(rank + 1) * diagonal
@@ -42,12 +43,13 @@ def _factor(game: Game) -> Generator[Candidate, None, tuple[Array, Array] | None
         if rank == room:
             return None
         pivot = int((left * is_new).argmax())
-        tiles.fill(np.array([pivot]), columns, np.array([rank]))
-        columns[rank] -= columns[:rank, pivot] @ columns[:rank]
-        columns[rank] /= math.sqrt(left[pivot])
+        tiles.fill(np.array([pivot]), columns[: rank + 1], np.array([rank]))
+        column = columns[rank : rank + 1][0] - columns[:rank][:, pivot] @ columns[:rank]
+        column /= math.sqrt(left[pivot])
+        columns[rank : rank + 1] = column
         oracle.report_reads(rows=1)
         game.ledger.product(n * (rank + oracle.entries().entry_cost), rank + 1)
-        after = left - columns[rank] ** 2
+        after = left - column**2
         if (after < -_NEGATIVE * diagonal).any():
             if left[pivot] > _COARSE * diagonal[pivot] and not oracle.traits.is_trusted:
                 raise ValueError("the kernel is not positive semidefinite on these samples")

@@ -51,7 +51,7 @@ class GramSpan(Span):
 
         def extend() -> None:
             self._store(rest, new, overlap)
-            self._products[self.size - 1] = scores / (new * self.unit)
+            self.products[-1] = scores / (new * self.unit)
 
         def product() -> Vector:
             return np.asarray(self._signs * self.unit * (self.unit * self.image(known) + scores))

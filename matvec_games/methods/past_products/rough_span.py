@@ -9,6 +9,7 @@ from ..._compiled import dot, norm
 from ..._types import Array, Vector
 from ...game import Game
 from ...rounding import FLOAT32_UNIT, UNIT
+from ..growing import GrowingRows
 from .span import Gradient, Span
 from .span_loops import BLOCK, mix_into
 
@@ -39,16 +40,16 @@ class RoughSpan(Span):
 
     def __init__(self, game: Game, capacity: int, **options: Any) -> None:
         super().__init__(game, capacity, **options)
-        self._shadow: Array | None = np.empty((capacity, self.width), np.float32)
+        self._shadow: GrowingRows | None = GrowingRows(capacity, self.width, np.float32)
         self._copied = 0
-        self._sources: Array | None = None
+        self._sources: GrowingRows | None = None
         self._source_lengths, self._largest = np.zeros(capacity), 0.0
         self._source_error = 0.0
 
     def start(self, direction: Vector, source: Vector | None = None) -> None:
         super().start(direction)
         if source is not None and uses_short_side(self._game):
-            self._sources = np.empty((self.capacity, self.width), np.float32)
+            self._sources = GrowingRows(self.capacity, self.width, np.float32)
             self._keep_sources(0, np.full((1, 1), self.unit / norm(direction)), source[None])
 
     def _keep_sources(self, first: int, mixes: Array, rows: Array) -> None:
@@ -118,7 +119,7 @@ class RoughSpan(Span):
         self.metric[:k, :k], self.metric[k:, :k], self.metric[:k, k:] = metric, border, border.T
         self.ledger.product(count * (2 * answers.size + rests.size), self.dimension)
         self._ask_from(k)
-        square = self.unit * mixes[0, 0] * dot(rests[0], self._products[k])  # v . v, through A
+        square = self.unit * mixes[0, 0] * dot(rests[0], self.products[k])  # v . v, through A
         if not abs(square - 1) < _MOST_MISMATCH:
             self._leave_short_side()
 
@@ -126,7 +127,7 @@ class RoughSpan(Span):
         super()._mix(mixes)
         if self._sources is not None:
             for start in range(0, self.width, BLOCK):
-                part = self._sources[: self.size, start : start + BLOCK]
+                part = self._sources[: self.size][:, start : start + BLOCK]
                 part[: len(mixes)] = mixes @ part
             self._source_lengths[: len(mixes)] = [norm(s) for s in self._sources[: len(mixes)]]
         self._copied = 0

@@ -10,6 +10,7 @@ from ..._compiled import in_threads, norm, threads_for
 from ..._types import Array, Vector
 from ...game import Game
 from ..curvature import Curvature
+from ..growing import GrowingRows
 from . import span_loops as loops
 from .span_loops import BLOCK, bordered
 
@@ -56,10 +57,10 @@ class Span:
         self.capacity, self.unit, self.size = capacity, unit, 0
         shape: tuple[int, int] = self._source.shape
         self.width, self.dimension = shape[::-1] if adjoint else shape
-        self._directions: Array = np.empty((capacity, self.dimension), dtype)  # untouched is free
+        self._directions = GrowingRows(capacity, self.dimension, dtype)
         self._residue = np.zeros(0)  # what the dtype took from the first direction
         self._scales = np.ones(capacity)
-        self._products = np.empty((capacity, self.width))
+        self._products = GrowingRows(capacity, self.width)
         self.metric = np.zeros((0, 0))
 
     @property
@@ -95,9 +96,9 @@ class Span:
         self._begin(direction, self.ask(direction) / self.unit)
 
     def _begin(self, direction: Vector, product: Vector) -> None:
-        self._directions[0], self._products[0], self._scales[0] = direction, product, 1.0
+        self._directions[:1], self._products[:1], self._scales[0] = direction, product, 1.0
         if self._directions.dtype != np.float64:
-            self._residue = direction - self._directions[0]
+            self._residue = direction - self._directions[:1][0]
         self.size, self.metric = 1, np.ones((1, 1))
 
     def length(self, z: Vector) -> float:
@@ -183,7 +184,7 @@ class Span:
     def _store(self, v: Vector, length: float, overlap: Vector) -> float:
         """Add a direction. Returns the factor from its stored form's product to `products`."""
         is_exact = self._directions.dtype == np.float64
-        self._directions[self.size] = v / length if is_exact else v
+        self._directions[self.size : self.size + 1] = v / length if is_exact else v
         self._scales[self.size] = scale = 1.0 if is_exact else 1 / length
         self.size, self.metric = self.size + 1, bordered(self.metric, overlap / length, 1.0)
         return scale / self.unit
@@ -198,12 +199,13 @@ class Span:
 
     def _ask_from(self, k: int) -> None:
         try:
-            answers = self.ask(self._directions[k : self.size].astype(np.float64, copy=False))
+            answers = self.ask(self._directions[k : self.size].astype(np.float64))
+            products = self._products[k : self.size]
         except BaseException:
             self.size, self.metric = k, self.metric[:k, :k]
             raise
         factors = self._scales[k : self.size, None] / self.unit
-        np.multiply(answers, factors, out=self._products[k : self.size])
+        np.multiply(answers, factors, out=products)
 
     def _widen(self, others: Array) -> None:
         """These only widen the search, so the span's dtype finds them. Their metric is exact."""
@@ -214,6 +216,7 @@ class Span:
             G -= (G @ V.T * squares) @ V
             values, mixes = np.linalg.eigh((wide := G.astype(np.float64)) @ wide.T)
             G = (mixes[:, values > least] / np.sqrt(values[values > least])).T.astype(V.dtype) @ G
+        del V  # so that the store can grow in place
         self.size += len(G)
         self._directions[k : self.size], self._scales[k : self.size] = G, 1.0
         border = self._inner_products(k)
@@ -238,6 +241,7 @@ class Span:
             rest, known = rest - self.ledger.apply(V.T, along), known + along
         if self.size == self.capacity or not (length := norm(rest)) > least * norm(point):
             return None
+        del V  # so that the store can grow in place
         self._store(rest, length, np.zeros(self.size))
         return known, length
 
@@ -299,11 +303,12 @@ class Span:
 
     def _mix(self, mixes: Array) -> None:
         k = self.size
-        for rows, weights in (self._directions, mixes * self._scales[:k]), (self._products, mixes):
+        V = self.directions
+        for rows, weights in (V, mixes * self._scales[:k]), (self.products, mixes):
             for start in range(0, rows.shape[1], BLOCK):
                 part = slice(start, start + BLOCK)
                 block = weights @ rows[:k, part]
-                if rows is self._directions and self._residue.size:
+                if rows is V and self._residue.size:
                     block += np.outer(mixes[:, 0], self._residue[part])
                 rows[: len(mixes), part] = block
 
