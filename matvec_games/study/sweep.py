@@ -4,14 +4,16 @@ import itertools
 import math
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from .._validation import require_choice, require_integer, require_positive
 from ..oracles import as_oracle
 from ..oracles.base import Oracle
-from ..run.bar import shared_bar
+from ..run.bar import progress_bar, shared_bar
+from ..run.result import Progress, Result
 from .entrants import (
     COUNTERS,
     Methods,
@@ -22,7 +24,8 @@ from .entrants import (
     shown_label,
 )
 from .figures import AXES, MOST_LINES, Points, draw_lines, stacked
-from .journal import Journal, fingerprint, key_of
+from .jobs import as_finished, job_count, require_portable, shared_pool
+from .journal import Journal, key_of_run
 from .slope import Estimate, fitted_slope
 from .tables import Row, as_text, write_csv
 
@@ -120,6 +123,7 @@ def sweep(
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
     zero_sum: bool = False,
+    n_jobs: int | None = 1,
     **solve_options: Any,
 ) -> Sweep:
     """Solve every game by every method with every seed, to see how the costs grow with 1/eps.
@@ -129,9 +133,11 @@ def sweep(
         methods: Names or settings objects, your own included, or a mapping from labels to either.
         seeds: How many seeds, or the seeds themselves.
         checkpoint: A file that keeps each finished run, so that the same call carries on. It
-            costs one product a game, to recognise it.
+            costs one product for each black box, to recognise it.
         progress: Show a bar on standard error. By default it shows on a terminal.
         zero_sum: The games are those of `solve_zero_sum`.
+        n_jobs: The processes that share the runs, or -1 for one on each core. Every run gets its
+            own copy of the game, method and options. The rows differ only in their seconds.
         **solve_options: For every run, such as `row_norm`, or `max_matvecs` to stop a slow method.
             `x_cost` and `y_cost`, or `loss` and `penalty`, are the costs of every game.
 
@@ -141,36 +147,83 @@ def sweep(
     for name, advice in {"eps": "each game", "rtol": "each game's eps", "seed": "seeds"}.items():
         if name in solve_options:
             raise TypeError(f"sweep takes no {name}; that comes from {advice}")
-    entrants, chosen = labelled(methods), _seeds(seeds)
+    entrants, chosen, jobs = labelled(methods), _seeds(seeds), job_count(n_jobs)
     posed = [_posed(game) for game in games]
     if not posed:
         raise ValueError("games is empty; give at least one pair (A, eps)")
     entry, pose = chosen_game(zero_sum, solve_options)
     for oracle, _ in posed:
         require_entrants(oracle, entrants.values(), pose)
-    journal, found = Journal(checkpoint), Sweep([])
+    if jobs > 1:
+        _require_independent(posed, entrants, solve_options)
+    journal = Journal(checkpoint)
     # Now, since a method may change as it runs. A callback matters only to the runs that it stops.
-    shared = solve_options | {"callback": None, "zero_sum": zero_sum}
-    settings = {label: key_of(method, shared) for label, method in entrants.items()}
-    marks = [fingerprint(oracle) if journal.path else None for oracle, _ in posed]
-    runs = list(itertools.product(enumerate(posed), entrants, chosen))
+    shared = sorted((solve_options | {"callback": None, "zero_sum": zero_sum}).items())
+    settings = {
+        label: journal.key_of_settings(label, entrants[label], shared) for label in entrants
+    }
+    marks = [journal.key_of_game(oracle) for oracle, _ in posed]
+    heads: list[Row] = []
+    keys, rows, tasks = [], {}, {}
+    runs = itertools.product(enumerate(posed), entrants, chosen)
+    for place, ((game, (oracle, eps)), label, seed) in enumerate(runs):
+        heads.append({"method": label, "game": game, "eps": eps, "seed": seed})
+        keys.append(key_of_run(marks[game], settings[label], eps, seed))
+        if (row := journal.rows.get(keys[place], {})).keys() >= {"status", "sketch", *COUNTERS}:
+            rows[place] = row
+        else:
+            options = {"eps": eps, "method": entrants[label], "seed": seed}
+            tasks[place] = partial(entry, oracle, **options, **solve_options)
+
+    def finished() -> Sweep:
+        return Sweep([heads[place] | rows[place] for place in sorted(rows)])
+
     is_shown = sys.stderr is not None and sys.stderr.isatty() if progress is None else progress
     try:
-        with shared_bar(is_shown) as set_title:
-            for (game, (oracle, eps)), label, seed in runs:
-                set_title(f"run {len(found.rows) + 1} of {len(runs)}")
-                key = key_of(marks[game], eps, label, settings[label], seed)
-                row = journal.rows.get(key, {})
-                if not row.keys() >= {"status", "sketch", *COUNTERS}:
-                    options = {"method": entrants[label], "seed": seed, "progress": is_shown}
-                    row = row_of(entry(oracle, eps=eps, **options, **solve_options))
-                    if row["status"] != "stopped":
-                        journal.add(key, row)
-                found.rows.append({"method": label, "game": game, "eps": eps, "seed": seed} | row)
+        with shared_bar(is_shown) as set_title, shared_pool(jobs if tasks else 1) as pool:
+            set_title(f"run {min(len(rows) + 1, len(heads))} of {len(heads)}")
+            for place, row in _measured(tasks, pool, is_shown):
+                rows[place] = row
+                if row["status"] != "stopped":
+                    journal.add(keys[place], row)
+                set_title(f"run {min(len(rows) + 1, len(heads))} of {len(heads)}")
     except BaseException as error:
-        _note_kept(error, found, len(runs), journal.path)
+        _note_kept(error, finished(), len(heads), journal.path if journal.is_writable else None)
         raise
-    return found
+    return finished()
+
+
+def _measured(
+    tasks: Mapping[int, Callable[..., Result]], pool: Any, is_shown: bool
+) -> Iterator[tuple[int, Row]]:
+    if pool is None:
+        yield from ((place, row_of(task(progress=is_shown))) for place, task in tasks.items())
+        return
+    remote = {place: partial(_in_worker, task) for place, task in tasks.items()}
+    for place, (row, last) in as_finished(pool, remote):
+        yield place, row
+        with progress_bar(is_shown, None) as show:
+            for state in last:
+                show(state)
+
+
+def _in_worker(task: Callable[..., Result]) -> tuple[Row, list[Progress]]:
+    result = task(progress=False)
+    return row_of(result), list(result.history[-1:])
+
+
+def _require_independent(
+    games: list[tuple[Oracle, float]], methods: Mapping[str, Any], options: Mapping[str, Any]
+) -> None:
+    for place, (oracle, _) in enumerate(games):
+        if oracle.remembered is not None:
+            raise ValueError(
+                f"game {place} remembers its products, so each run depends on those before it; "
+                "leave n_jobs at 1"
+            )
+        require_portable(f"game {place}", oracle)
+    for name, value in [*methods.items(), *options.items()]:
+        require_portable(repr(name), value)
 
 
 def _seeds(seeds: int | Iterable[int]) -> list[int]:

@@ -2,8 +2,11 @@ import csv
 import itertools
 import math
 import shutil
+import threading
+import warnings
 
 import numpy as np
+import psutil
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from scipy.stats import linregress, t
@@ -135,6 +138,74 @@ def test_a_changed_game_method_or_option_is_measured_again(tmp_path):
     assert len(path.read_text().splitlines()) == 1 + len(calls)
 
 
+def test_a_change_below_any_products_digits_is_seen_in_a_stored_game(tmp_path):
+    A, path = mg.instances.staircase(4, stored=True).A, tmp_path / "runs.jsonl"
+    nudged = A.copy()
+    nudged.data[0] *= 1 - 1e-12
+    for matrix in [A, nudged, A.toarray(), nudged.toarray()] * 2:
+        mg.sweep([(matrix, 0.03)], ["mirror-prox"], seeds=1, checkpoint=path)
+    assert len(path.read_text().splitlines()) == 1 + 4
+
+
+def test_changed_data_in_a_nested_cost_is_measured_again(tmp_path):
+    def run(target):
+        loss = mg.costs.Squares(np.full(2, target))
+        for _ in range(3):
+            loss = mg.costs.Stack([(2, loss)])
+        options = {"loss": loss, "penalty": mg.costs.Box(0, 1), "checkpoint": tmp_path / "runs"}
+        first, again = (mg.sweep([(np.eye(2), 1e-6)], ["auto"], seeds=1, **options) for _ in "12")
+        assert first.rows == again.rows  # down to the seconds
+        return first.rows[0]["upper"]
+
+    assert [run(2.0), run(3.0)] == pytest.approx([1, 4], abs=1e-5)
+
+
+def test_runs_that_cannot_be_described_in_full_are_never_kept(tmp_path):
+    locked, path = Mine(), tmp_path / "runs.jsonl"
+    locked.lock = threading.Lock()
+    for _ in range(2):
+        ladder = games([4])
+        with pytest.warns(UserWarning, match="'locked' are not kept.*_thread.lock"):
+            found = mg.sweep(ladder, {"locked": locked, "open": Mine()}, seeds=1, checkpoint=path)
+    assert spent(ladder) == 1 + found.rows[0]["matvecs"]
+
+
+@pytest.mark.parametrize("room", [0, 20, 100])
+def test_a_full_disk_warns_once_and_the_sweep_goes_on(tmp_path, room):
+    resource, path = pytest.importorskip("resource"), tmp_path / "runs.jsonl"
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
+    try:
+        with pytest.warns(RuntimeWarning, match="goes on without saving") as caught:
+            found = mg.sweep(games(), [Mine()], seeds=1, checkpoint=path)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert len(caught) == 1 and [row["status"] for row in found.rows] == ["solved"] * 3
+    mg.sweep(games(), [Mine()], seeds=1, checkpoint=path)
+    assert len(Journal(path).rows) == 3
+
+
+def test_two_jobs_give_the_rows_of_one_and_keep_them_after_an_error(tmp_path):
+    class Local:
+        def iterate(self, game):
+            warnings.warn("from a worker", stacklevel=1)
+            if game.shape[1] == 9:
+                raise LookupError("no such step")
+            return mg.methods.METHODS["mirror-prox"].iterate(game)
+
+    def run(sizes, **options):
+        ladder = [(mg.instances.staircase(steps, stored=True).A, 0.01) for steps in sizes]
+        with pytest.warns(UserWarning, match="from a worker"):
+            found = mg.sweep(ladder, [Local(), "ball-svrg"], seeds=2, **options)
+        return [row | {"seconds": 0} for row in found.rows]
+
+    assert run([8, 4, 6], n_jobs=2) == run([8, 4, 6])
+    with pytest.raises(LookupError, match="no such step") as caught:
+        run([4, 6, 9], n_jobs=2, checkpoint=tmp_path / "runs")
+    assert len(Journal(tmp_path / "runs").rows) == len(caught.value.sweep.rows) >= 7
+    assert not [p for p in psutil.Process().children() if "LokyProcess" in str(p.cmdline())]
+
+
 def test_format_1_still_opens_and_other_files_are_left_alone(tmp_path):
     rows = Journal(shutil.copy(SAMPLES / "sweep-1.jsonl", tmp_path)).rows
     assert [row["status"] for row in rows.values()] == ["solved"] * 2
@@ -155,6 +226,9 @@ def test_format_1_still_opens_and_other_files_are_left_alone(tmp_path):
         ([], ["auto"], {"seeds": 0}, "seeds"),
         ([], ["auto"], {"seed": 1}, "seeds"),
         ([], ["auto"], {"rtol": 0.1}, "rtol"),
+        ([], ["auto"], {"n_jobs": 0}, "n_jobs"),
+        ([], ["auto"], {"n_jobs": 2, "callback": threading.Lock().acquire}, "another process"),
+        ([(mg.as_oracle(np.eye(2), remember=True), 1)], ["auto"], {"n_jobs": 2}, "remembers"),
     ],
 )
 def test_bad_input_is_refused_before_any_product(more_games, methods, options, words):

@@ -21,10 +21,10 @@ T = TypeVar("T")
 
 
 class Plan:
-    """The size of the experiments, and the file that keeps their finished runs."""
+    """The size of the experiments, the file that keeps their finished runs, and the processes."""
 
-    def __init__(self, size: str, checkpoint: Path | None) -> None:
-        self.size, self.checkpoint = size, checkpoint
+    def __init__(self, size: str, checkpoint: Path | None, jobs: int = 1) -> None:
+        self.size, self.checkpoint, self.jobs = size, checkpoint, jobs
         self.seeds = self.pick(range(2), range(3), range(5))
 
     def pick(self, smoke: T, quick: T, full: T) -> T:
@@ -32,7 +32,7 @@ class Plan:
 
     def sweep(self, games: list[tuple[Any, float]], methods: Methods, **options: Any) -> Sweep:
         usual: Row = {"seeds": self.seeds, "checkpoint": self.checkpoint, "row_norm": 1}
-        return sweep(games, methods, **usual | options)
+        return sweep(games, methods, n_jobs=self.jobs, **usual | options)
 
 
 def staircases(least: int, most: int, d: int) -> list[tuple[Any, float]]:

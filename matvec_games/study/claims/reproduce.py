@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ..._version import __version__
 from ...run.bar import shared_bar
+from ..jobs import shared_pool
 from ..tables import as_text, write_csv
 from . import lower_bound, reuse, table1, theorems
 from .plan import Claim, Finding, Plan
@@ -31,7 +32,7 @@ _STYLE = (
 def reproduce(plan: Plan, out: Path, *, progress: bool) -> str:
     """Returns the table of verdicts, as text."""
     findings = {}
-    with shared_bar(progress) as set_title:
+    with shared_bar(progress) as set_title, shared_pool(plan.jobs):
         for place, (name, (title, check)) in enumerate(_CHECKS.items(), 1):
             set_title(f"{title} ({place} of {len(_CHECKS)})")
             findings[name] = finding = check(plan)
