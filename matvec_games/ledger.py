@@ -88,6 +88,8 @@ class Ledger:
         self._stages = {"iterations": _Tally()}
         self._current = self._stages["iterations"]
         self._expected: set[str] = set()
+        self.counts_real_rounds = False
+        """With workers, a round is a wait that took place, so the branches' rounds add up."""
 
     def expect(self, stages: Iterable[str], events: Iterable[str]) -> None:
         """Report these even if they stay at 0."""
@@ -117,14 +119,18 @@ class Ledger:
             self._current = outer
 
     def independently(self, *branches: Callable[[], T]) -> list[T]:
-        """Run branches that do not depend on each other: depth and rounds take their maximum."""
+        """Run branches that do not depend on each other: depth and rounds take their maximum.
+
+        They still run one after another. To send products together, use `Game.products`.
+        """
         start = {id(tally): (tally.depth, tally.rounds) for tally in self._tallies()}
         longest = dict(start)
         answers = []
         try:
             for branch in branches:
                 for tally in self._tallies():
-                    tally.depth, tally.rounds = start.get(id(tally), (0, 0))
+                    tally.depth, rounds = start.get(id(tally), (0, 0))
+                    tally.rounds = tally.rounds if self.counts_real_rounds else rounds
                 try:
                     answers.append(branch())
                 finally:

@@ -9,6 +9,7 @@ from .._types import Array, Vector
 from .._validation import require_choice, require_integer, require_positive
 from .base import Oracle
 from .black_box import BlackBoxOracle, Functions, stored_oracle
+from .executor import OnExecutor
 from .memory import Memory
 from .traits import Noise
 from .views import RowView
@@ -24,6 +25,8 @@ def as_oracle(
     noise: Noise | None = None,
     like: Any = None,
     remember: bool | str | os.PathLike[str] = False,
+    workers: int | None = None,
+    executor: Any = None,
 ) -> Oracle:
     """Wrap a matrix or an operator, and declare what is known about it.
 
@@ -44,12 +47,19 @@ def as_oracle(
         like: For a pair of functions on tensors: a tensor whose dtype and device they expect.
         remember: Keep the products for later solves, whatever their labels, costs or tolerances.
             A path keeps them in that file, for other processes too.
+        workers: So many calls may be in flight together, on either side, and `auto` minimises the
+            rounds of them. They run in threads, so A must be safe in those.
+        executor: A `concurrent.futures.Executor` or a Dask client, to run the calls instead. It
+            needs `workers`, and is left open. Each of its processes gets A once in a solve.
     """
     if not isinstance(remember, bool | str | os.PathLike | None) or remember == "":
         raise TypeError(f"remember must be True, False or a path, not {remember!r}")
     require_positive("cost", cost)
     require_positive("row_norm", row_norm)
     require_integer("block", block, 1)
+    require_integer("workers", workers, 1)
+    if executor is not None and workers is None:
+        raise TypeError("executor needs workers=, the number of calls that it can run at once")
     if isinstance(noise, str):
         require_choice("noise", noise, ["auto"])
     else:
@@ -74,14 +84,18 @@ def as_oracle(
         for name, kind, value in (
             ("cost", float, cost),
             ("row_norm", float, row_norm),
-            ("block", int, block),
+            ("workers", int, workers),
             ("noise", float, noise),
         )
         if value is not None
     }
+    if block or workers:
+        width = (block or oracle.traits.per_call) * (workers or oracle.traits.workers or 1)
+        declared["block"] = int(width)
     if noise:  # methods on rows would take them for the truth
         declared |= {"is_trusted": False, "has_rows": False, "has_columns": False}
     oracle = oracle.declaring(**declared) if declared else oracle
+    oracle = oracle if executor is None else OnExecutor(oracle, executor)
     if not remember or (remember is True and oracle.remembered):
         return oracle
     return oracle.remembering(Memory(oracle.shape, None if remember is True else remember))

@@ -143,14 +143,15 @@ class BlackBoxOracle(Oracle):
         )
 
     def declaring(self, **traits: Any) -> Self:
-        if traits.get("block", 1) > 1 and not self.traits.has_blocks:
-            if _block_products(self._operator) == "none":
-                raise TypeError(
-                    f"block={traits['block']} needs block products; give A a matmat(X) and an "
-                    "rmatmat(Y), which take the vectors as columns"
-                )
-            traits["has_blocks"] = True
-        return super().declaring(**traits)
+        other = super().declaring(**traits)
+        if (width := other.traits.per_call) == 1 or other.traits.has_blocks:
+            return other
+        if _block_products(self._operator) == "none":
+            raise TypeError(
+                f"block={width} needs block products; give A a matmat(X) and an "
+                "rmatmat(Y), which take the vectors as columns"
+            )
+        return other.declaring(has_blocks=True)
 
     def _ask(self, name: str, query: Array, length: int) -> Array:
         try:

@@ -12,6 +12,11 @@ def rescaling_error(product: LinearMap, query: Vector, answer: Vector) -> Vector
     return product(_RESCALING * query) / _RESCALING - answer
 
 
+def _about_threads(oracle: Oracle) -> str:
+    advice = ". With workers=, calls must be safe in threads, and share no buffer"
+    return advice if oracle.traits.is_concurrent else ""
+
+
 def wrong_adjoint(oracle: Oracle, left: float, right: float) -> InconsistentOracleError:
     if oracle.traits.is_gram:
         return InconsistentOracleError(
@@ -19,7 +24,7 @@ def wrong_adjoint(oracle: Oracle, left: float, right: float) -> InconsistentOrac
         )
     return InconsistentOracleError(
         f"the adjoint does not match: y . (A @ x) = {left:.10g} but (A.T @ y) . x = "
-        f"{right:.10g}. {oracle.adjoint_advice}"
+        f"{right:.10g}. {oracle.adjoint_advice}{_about_threads(oracle)}"
     )
 
 
@@ -27,12 +32,12 @@ def inexact(oracle: Oracle, noise: float, left: float, right: float) -> Inconsis
     remedy = 'declare it, as in as_oracle(A, noise=1e-3) or as_oracle(A, noise="auto")'
     if oracle.traits.noise:
         remedy = f"declare more than noise={noise:.3g}"
-    if oracle.traits.block > 1:
+    if oracle.traits.per_call > 1:
         remedy += ". Check too that a block's columns are multiplied one by one"
     return InconsistentOracleError(
         f"the products do not repeat, so they fail the adjoint test ({left:.10g} against "
         f"{right:.10g}). If that is rounding or noise, {remedy}. Otherwise make the operator "
-        "linear, and keep it the same during the run"
+        f"linear, and keep it the same during the run{_about_threads(oracle)}"
     )
 
 

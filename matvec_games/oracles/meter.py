@@ -1,9 +1,10 @@
 """The metered oracle: the one place where products are counted and limits are enforced."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from itertools import chain
 from typing import Any, Protocol
 
 import numpy as np
@@ -18,11 +19,14 @@ from .audit import Audit
 from .base import COMPLEX_QUERY, Oracle, flat_vector
 from .kernels.oracle import KernelOracle
 from .memory import Pair, Recollection
+from .rounds import Round
 from .views import RowView
 
 _BLOCK_ENTRIES = 1 << 24  # a block of queries is made dense in pieces of at most this size
 _REMEMBERED = 2  # products on each side, which the certificate can then use for free
 
+Query = tuple[bool, Vector]
+"""Whether it is for the adjoint, and the vector."""
 Listener = Callable[[bool, Vector, Vector], None]
 """Is told whether each product was an adjoint one, its query and its answer, to keep."""
 
@@ -78,6 +82,7 @@ class MeteredOracle:
     ) -> None:
         self.use(as_oracle(A))
         self.ledger = ledger or Ledger()
+        self.ledger.counts_real_rounds |= self.traits.workers is not None
         self.budget, self.reserve, self.deadline = budget, reserve, deadline
         self.audit, self.journal = audit, journal
         self._recent: dict[bool, list[tuple[Vector, Vector, bool]]] = {False: [], True: []}
@@ -146,6 +151,31 @@ class MeteredOracle:
     def rmatmat(self, Y: Matrix) -> Matrix:
         return self._block(True, Y)
 
+    def products(self, x: Matrix | None, y: Matrix | None) -> tuple[Any, Any]:
+        """A @ x and A.T @ y in one round. Each is a vector, a block of columns, or None."""
+        sides = [(adjoint, z) for adjoint, z in ((True, y), (False, x)) if z is not None]
+        answers: dict[bool, Matrix] = {}
+        if self.traits.is_concurrent and not any(sp.issparse(z) for _, z in sides):
+            lines = {adjoint: self._lines(adjoint, z) for adjoint, z in sides}
+            found = iter(self._together([(side, v) for side in lines for v in lines[side]]))
+            for adjoint, z in sides:
+                own = [next(found) for _ in lines[adjoint]]
+                answers[adjoint] = own[0] if z.ndim == 1 else np.array(own).T
+        else:
+            found = iter(self.ledger.independently(*(partial(self._times, *s) for s in sides)))
+            answers = {adjoint: next(found) for adjoint, _ in sides}
+        return answers.get(False), answers.get(True)
+
+    def _times(self, adjoint: bool, z: Matrix) -> Matrix:
+        if z.ndim == 1:
+            return self._product(adjoint, flat_vector(z, self.shape[not adjoint]))
+        return self._block(adjoint, z)
+
+    def _lines(self, adjoint: bool, z: Array) -> list[Vector]:
+        if z.ndim > 1:
+            self._require_block(adjoint, z)
+        return [flat_vector(line, self.shape[not adjoint]) for line in np.atleast_2d(z.T)]
+
     def recent_answer(self, adjoint: bool, query: Vector) -> Vector | None:
         """The answer to exactly this query, if it was among the last few."""
         for asked, answer, paid in self._recent[adjoint]:
@@ -206,20 +236,29 @@ class MeteredOracle:
         finally:
             self.reserve, self.deadline, self._gate = held
 
-    def _admit(self, adjoint: bool, products: int, queries: Iterable[Vector]) -> None:
+    def _admit(self, products: int, queries: Iterable[Query]) -> None:
         if self._gate:
             self._gate(products)
         if products > self.remaining and self.memory and not self._is_proving:
-            products -= sum(self.memory.recall(adjoint, query) is not None for query in queries)
+            products -= sum(self.memory.recall(*query) is not None for query in queries)
         if products > self.remaining:
             raise BudgetSpent(f"the budget of {self.budget} products is spent")
         self.check_time()
 
-    def _charge(self, adjoint: bool, products: int) -> None:
-        self.ledger.count_round(adjoint, products)
-        self.ledger.charge(products * self._cost, tree_depth(self.shape[0 if adjoint else 1]))
+    def _charge(self, forward: int, adjoint: int) -> None:
+        """One round."""
+        self.ledger.count_round(False, forward)
+        if adjoint:
+            self.ledger.count("adjoint", adjoint)
+        terms = max(self.shape[1] * bool(forward), self.shape[0] * bool(adjoint))
+        self.ledger.charge((forward + adjoint) * self._cost, tree_depth(terms))
 
     def _send(self, adjoint: bool, queries: Array) -> Array:
+        count = queries[0].size  # charged first, since a product that fails was still sent
+        self._charge(count * (not adjoint), count * adjoint)
+        return self._call(adjoint, queries)
+
+    def _call(self, adjoint: bool, queries: Array) -> Array:
         """One call, with a vector or with a block of columns."""
         source = self.source
         calls = (
@@ -227,13 +266,58 @@ class MeteredOracle:
             if queries.ndim == 1
             else (source.matmat, source.rmatmat)
         )
-        self._charge(adjoint, queries[0].size)  # first, since a product that fails was still sent
         if not self.traits.noise:
             return calls[adjoint](queries)
         # Lengths near 1 suit 16-bit floats, and keep noise of a fixed size within its promise.
         lengths = norm(queries) if queries.ndim == 1 else np.linalg.norm(queries, axis=0)
         units = np.ldexp(0.5, np.frexp(lengths)[1])
         return np.asarray(calls[adjoint](queries / units) * (units * (lengths > 0)))
+
+    def _together(self, queries: Sequence[Query]) -> list[Vector]:
+        """In as few rounds as the workers allow."""
+        self._admit(len(queries), queries)
+        calls: list[list[Query]] = []
+        for query in queries:
+            if not calls or calls[-1][0][0] != query[0] or len(calls[-1]) == self.traits.per_call:
+                calls.append([])
+            calls[-1].append(query)
+        answers, workers = [], self.traits.workers or 1
+        for start in range(0, len(calls), workers):
+            answers += self._round(calls[start : start + workers])
+        self.settle_doubt()
+        return answers
+
+    def _round(self, calls: list[list[Query]]) -> list[Vector]:
+        """The answers are taken in the queries' order, and even if another call has failed."""
+        self.check_time()
+        known = [[self._recall(*query) for query in call] for call in calls]
+        unknown = [
+            [query for query, answer in zip(*pair, strict=True) if answer is None]
+            for pair in zip(calls, known, strict=True)
+        ]
+        sent, answers = [call for call in unknown if call], []
+        round_ = Round([partial(self._call_with, call) for call in sent])
+        try:
+            round_.run()
+        finally:
+            if adjoints := [adjoint for call in sent for adjoint, _ in call if round_.is_sent]:
+                self._charge(adjoints.count(False), adjoints.count(True))
+            paid = chain.from_iterable(
+                [None] * len(call) if rows is None else rows
+                for call, rows in zip(sent, round_.answers, strict=True)
+            )
+            for query, recalled in zip(chain(*calls), chain(*known), strict=True):
+                if (answer := next(paid) if recalled is None else recalled) is not None:
+                    self._accept(*query, answer, recalled is None)
+                    answers.append(answer)
+        return answers
+
+    def _call_with(self, queries: list[Query]) -> Array:
+        """The answers, as rows, to queries on one side."""
+        adjoint, first = queries[0]
+        if len(queries) == 1:
+            return self._call(adjoint, first)[None]
+        return np.ascontiguousarray(self._call(adjoint, np.array([v for _, v in queries]).T).T)
 
     def _recall(self, adjoint: bool, query: Vector) -> Vector | None:
         if self._is_proving:
@@ -248,7 +332,9 @@ class MeteredOracle:
         return None
 
     def _product(self, adjoint: bool, query: Vector) -> Vector:
-        self._admit(adjoint, 1, (query,))
+        if self.traits.is_concurrent:
+            return self._together([(adjoint, query)])[0]
+        self._admit(1, ((adjoint, query),))
         recalled = self._recall(adjoint, query)
         answer = self._send(adjoint, query) if recalled is None else recalled
         self._accept(adjoint, query, answer, recalled is None)
@@ -280,15 +366,18 @@ class MeteredOracle:
             listener(adjoint, query, answer)
         self._recent[adjoint] = [(query, answer, paid), *self._recent[adjoint][: _REMEMBERED - 1]]
 
-    def _block(self, adjoint: bool, block: Matrix) -> Matrix:
+    def _require_block(self, adjoint: bool, block: Matrix) -> None:
         length = self.shape[0 if adjoint else 1]
         if block.ndim != 2 or block.shape[0] != length or not block.shape[1]:
             raise ValueError(f"expected a block of shape ({length}, k), not {block.shape}")
         if block.dtype.kind == "c":
             raise TypeError(COMPLEX_QUERY)
+
+    def _block(self, adjoint: bool, block: Matrix) -> Matrix:
+        self._require_block(adjoint, block)
         is_sparse = sp.issparse(block)
         lines = (np.ascontiguousarray(line, float) for line in (() if is_sparse else block.T))
-        self._admit(adjoint, block.shape[1], lines)
+        self._admit(block.shape[1], ((adjoint, line) for line in lines))
         block = sp.csc_array(block) if is_sparse else block
         width = self.traits.block
         step = width if width > 1 else max(1, _BLOCK_ENTRIES // max(self.shape))
@@ -314,6 +403,8 @@ class MeteredOracle:
 
     def _piece(self, adjoint: bool, queries: Array) -> Array:
         """The answers, as columns, to the queries in the rows."""
+        if self.traits.is_concurrent:
+            return np.array(self._together([(adjoint, query) for query in queries])).T
         if not self.traits.has_blocks:
             singles = (partial(self._product, adjoint, query) for query in queries)
             return np.array(self.ledger.independently(*singles)).T
@@ -366,8 +457,8 @@ class OwnMatrix(MeteredOracle):
     def __init__(self, matrix: Matrix, outer: MeteredOracle) -> None:
         super().__init__(matrix, outer.ledger, deadline=outer.deadline)
 
-    def _charge(self, adjoint: bool, products: int) -> None:
-        self.ledger.product(products * int(self._cost), self.shape[0 if adjoint else 1])
+    def _charge(self, forward: int, adjoint: int) -> None:
+        self.ledger.product((forward + adjoint) * int(self._cost), self.shape[not adjoint])
 
     def report_reads(self, *, rows: int = 0, columns: int = 0) -> None:
         """Nothing to report: these are not A's rows."""

@@ -25,7 +25,7 @@ class Traits:
         cost: The multiply-adds of one product, if known.
         row_norm: A bound on the rows' norms, if known.
         row_norms: Each row's norm, if known.
-        block: How many vectors one call takes for about the price of one.
+        block: How many vectors one round takes in about the time of one, over all its calls.
         noise: The bound on a product's error, as `as_oracle` defines it.
         is_trusted: Whether both products are this package's own, and so need no adjoint test.
         is_remote: Whether a product waits for other processes, and so is dearer than its cost says.
@@ -40,6 +40,7 @@ class Traits:
             a game that is proved by itself. Row k holds block k's samples among the `entries`.
         gram_signs: Set if only K = X X^T is known, for A = diag(gram_signs) X. A vector x is then
             held as coefficients q, with x = X^T q, and so is A^T y.
+        workers: How many calls may be in flight together, on either side, if that is declared.
     """
 
     shape: tuple[int, int]
@@ -58,6 +59,16 @@ class Traits:
     entry_error: float | None = None
     precise: Precise | None = None
     diagonal_blocks: Array | None = None
+    workers: int | None = None
+
+    @property
+    def per_call(self) -> int:
+        """The vectors that one call takes in about the time of one."""
+        return self.block // (self.workers or 1)
+
+    @property
+    def is_concurrent(self) -> bool:
+        return (self.workers or 1) > 1
 
     @property
     def is_gram(self) -> bool:
