@@ -10,8 +10,6 @@ from .newton import BallAnswer
 
 BallOracle = Callable[[SoftmaxPoint, float], BallAnswer]
 
-_AIM = 0.95  # of the radius
-
 
 class BallParameters(NamedTuple):
     """The paper's choices for a gap of eps, on unit rows."""
@@ -77,5 +75,5 @@ def accelerate(
             Av = ledger.add(Av, -weight, smoothing.A.matvec(point.gradient))
         if (length := ledger.norm(v)) > 1:
             v, Av = ledger.multiply(1 / length, v), ledger.multiply(1 / length, Av)
-        fitting = regularisation * ledger.norm(ledger.add(point.x, -1, c)) / (_AIM * radius)
+        fitting = regularisation * ledger.norm(ledger.add(point.x, -1, c)) / radius
         guess = max(floor, min(max(fitting, guess / 2), 2 * guess))

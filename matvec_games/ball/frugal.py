@@ -6,6 +6,7 @@ from ..ledger import Ledger
 from ..linalg import FlexibleCG, LinearSolver, NotConverging
 from .newton import BallAnswer, BallNewton, is_accurate
 from .polygon import Point
+from .recycling import MULTIPLIER_TOLERANCE
 from .reuse import SampleReuse
 from .two_ball import Diagonal, two_ball_quadratic
 
@@ -13,7 +14,6 @@ _GRADIENT_STEPS = 4
 _REST = 8  # centres at which gradient steps are not tried, after they have failed
 _CHAIN_COST = 8  # products that a call takes with a good sketch
 _CG_PATIENCE = 200
-_MULTIPLIER_TOLERANCE = 1e-3
 
 
 class PlainCG:
@@ -72,7 +72,7 @@ class FrugalBall:
             linear = ledger.add(point.gradient, -self._curvature, step)
             goal, self._multipliers = two_ball_quadratic(
                 Diagonal(self._curvature, ledger), linear, centre.x, self._radius, regularisation,
-                tolerance=_MULTIPLIER_TOLERANCE, guess=self._multipliers, ledger=ledger,
+                tolerance=MULTIPLIER_TOLERANCE, guess=self._multipliers, ledger=ledger,
             )  # fmt: skip
             scores = ledger.add(centre.scores, 1, smoothing.A.matvec(goal))
             last, move = point, ledger.add(goal, -1, step)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from .._types import Vector
 from ..game import SoftmaxPoint
 from ..linalg import LinearSolver
+from ..rounding import share
 from .polygon import Point
 from .recycling import RecycledQuadratic
 
@@ -73,10 +74,11 @@ class BallNewton:
         """The first point from the goal back towards the present one that is no worse."""
         smoothing, ledger = centre.smoothing, centre.smoothing.ledger
         present = point.value + weight * ledger.dot(step, step) / 2
+        ceiling = present + share(0) * abs(present)
         scores = ledger.add(centre.scores, 1, smoothing.A.matvec(goal))
         for _ in range(_MOST_HALVINGS):
             trial = smoothing.at(ledger.add(centre.x, 1, goal), scores)
-            if trial.value + weight * ledger.dot(goal, goal) / 2 <= present + 1e-15 * abs(present):
+            if trial.value + weight * ledger.dot(goal, goal) / 2 <= ceiling:
                 return trial, goal
             goal, scores = ledger.mix(goal, 0.5, step), ledger.mix(scores, 0.5, point.scores)
         return None

@@ -9,7 +9,7 @@ from .polygon import Point
 from .two_ball import Diagonal, TwoBallStep, two_ball_quadratic
 
 _MOST_SOLVES = 30
-_MULTIPLIER_TOLERANCE = 1e-3
+MULTIPLIER_TOLERANCE = 1e-3
 
 
 class RecycledQuadratic:
@@ -87,7 +87,7 @@ class RecycledQuadratic:
             ledger.apply(rotation.T, centre),
             self._radius,
             regularisation,
-            tolerance=_MULTIPLIER_TOLERANCE,
+            tolerance=MULTIPLIER_TOLERANCE,
             guess=guess,
             ledger=ledger,
         )

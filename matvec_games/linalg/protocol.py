@@ -4,6 +4,7 @@ from typing import Protocol
 
 from .._types import Vector
 from ..ledger import Ledger
+from ..rounding import share
 
 
 class LinearSolver(Protocol):
@@ -29,7 +30,7 @@ class Residuals:
 
     def __init__(self, b: Vector, shift: float, tolerance: float, ledger: Ledger) -> None:
         self._b, self._ledger = b, ledger
-        self._allowed = shift * max(tolerance, 1e-15) ** 2
+        self._allowed = shift * max(tolerance, share(0)) ** 2
         self._best, self.since_halved = float("inf"), 0
 
     def suffice(self, x: Vector, residual: Vector) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from .._types import Vector
 from ..ledger import Ledger
 from ..oracles import MatvecOracle
+from ..rounding import share
 from .protocol import LinearSolver
 
 
@@ -14,8 +15,8 @@ class RankOneSolve:
     """Lemma 5.11: solves in G - u u^T, which must be semidefinite, given a solver for G.
 
     By default the inner accuracy comes from a tighter bound than the lemma's, and the solve for u
-    is skipped, or taken from the last call, where the tolerance allows. With `as_proved` there
-    are always two solves, to tolerance / (9 kappa_u^2).
+    is skipped where the tolerance allows. With `as_proved` there are always two solves, to
+    tolerance / (9 kappa_u^2).
     """
 
     u: Vector
@@ -23,7 +24,6 @@ class RankOneSolve:
     _: KW_ONLY
     ledger: Ledger = field(default_factory=Ledger)
     as_proved: bool = False
-    _solved: tuple[float, float, Vector] | None = field(default=None, init=False, repr=False)
 
     def solve(self, b: Vector, shift: float, tolerance: float) -> Vector:
         ledger, u = self.ledger, self.u
@@ -35,23 +35,17 @@ class RankOneSolve:
         else:
             accuracy = tolerance / (math.sqrt(1 + weight) + weight * (1 + tolerance))
         along = ledger.dot(u, b) / (weight * shift) if weight else 0.0
-        if not self.as_proved and ledger.norm(ledger.add(b, -along, u)) <= 1e-14 * ledger.norm(b):
-            z = self._solve_u(shift, accuracy)
+        is_parallel = ledger.norm(ledger.add(b, -along, u)) <= share(b.size) * ledger.norm(b)
+        if is_parallel and not self.as_proved:
+            z = self.inner.solve(u, shift, accuracy)
             y = ledger.multiply(along, z)
         else:
             y, z = ledger.independently(
-                lambda: self.inner.solve(b, shift, accuracy), lambda: self._solve_u(shift, accuracy)
+                lambda: self.inner.solve(b, shift, accuracy),
+                lambda: self.inner.solve(u, shift, accuracy),
             )
         remainder = max(1 - ledger.dot(u, z), 0.5 / (1 + weight))  # exactly, at least 1 / kappa_u
         return ledger.add(y, ledger.dot(u, y) / remainder, z)
-
-    def _solve_u(self, shift: float, accuracy: float) -> Vector:
-        if self._solved is not None and not self.as_proved:
-            old_shift, old_accuracy, z = self._solved
-            if old_accuracy + 2 * abs(shift / old_shift - 1) <= accuracy:
-                return z
-        self._solved = shift, accuracy, self.inner.solve(self.u, shift, accuracy)
-        return self._solved[2]
 
 
 @dataclass
