@@ -11,7 +11,7 @@ from .reuse import SampleReuse
 from .two_ball import Diagonal, two_ball_quadratic
 
 _GRADIENT_STEPS = 4
-_REST = 8  # centres at which gradient steps are not tried, after they have failed
+_BACKOFF = 8  # centres at which gradient steps are not tried, after they have failed
 _CHAIN_COST = 8  # products that a call takes with a good sketch
 _CG_PATIENCE = 200
 
@@ -42,7 +42,7 @@ class FrugalBall:
     def __init__(self, sketches: SampleReuse, radius: float, accuracy: float) -> None:
         self._sketches, self._radius, self._accuracy = sketches, radius, accuracy
         self._newton = BallNewton(self._solver_at, radius, accuracy)
-        self._excess, self._resting, self._curvature = 0, 0, 0.0
+        self._excess, self._backoff, self._curvature = 0, 0, 0.0
         self._multipliers: Point = (0.0, 0.0)
 
     @property
@@ -56,9 +56,9 @@ class FrugalBall:
         if self._is_sketching:
             return self._newton(centre, regularisation)
         ledger, answer = centre.smoothing.ledger, None
-        before, self._resting = _products(ledger), self._resting - 1
-        if self._resting < 0 and (answer := self._by_gradients(centre, regularisation)) is None:
-            self._resting = _REST
+        before, self._backoff = _products(ledger), self._backoff - 1
+        if self._backoff < 0 and (answer := self._by_gradients(centre, regularisation)) is None:
+            self._backoff = _BACKOFF
         answer = answer or self._newton(centre, regularisation)
         self._excess = max(0, self._excess + _products(ledger) - before - _CHAIN_COST)
         return answer

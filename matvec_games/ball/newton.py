@@ -27,9 +27,9 @@ def is_accurate(
     point: SoftmaxPoint, step: Vector, regularisation: float, multipliers: Point, accuracy: float
 ) -> bool:
     """The optimality condition, for a step from the centre to this point."""
-    ledger, force = point.smoothing.ledger, regularisation + multipliers[1]
-    residual = ledger.add(ledger.add(point.gradient, force, step), multipliers[0], point.x)
-    return ledger.norm(residual) <= accuracy * force * ledger.norm(step)
+    ledger, shift = point.smoothing.ledger, regularisation + multipliers[1]
+    residual = ledger.add(ledger.add(point.gradient, shift, step), multipliers[0], point.x)
+    return ledger.norm(residual) <= accuracy * shift * ledger.norm(step)
 
 
 class BallNewton:

@@ -13,7 +13,7 @@ MULTIPLIER_TOLERANCE = 1e-3
 
 
 class RecycledQuadratic:
-    """Searches the multipliers on the span of the linear solves made so far at this centre.
+    """Searches the Lagrange multipliers on the span of the solves made at this centre.
 
     Each trial of the multipliers would otherwise cost three solves. Here a solve is made only
     when the residual of the optimality condition, measured in the whole space, is too large.

@@ -57,9 +57,9 @@ def _steps(
     shrink = 1 / (1 + step * shift)
     for t, i in enumerate(samples):
         row = C[i]
-        pull, counted = weights[i] * dot(row, move), 1.0 if t >= first else 0.0
+        slope, counted = weights[i] * dot(row, move), 1.0 if t >= first else 0.0
         for j in range(move.size):
-            move[j] = (move[j] + step * (residual[j] - pull * row[j])) * shrink
+            move[j] = (move[j] + step * (residual[j] - slope * row[j])) * shrink
             total[j] += counted * move[j]
 
 

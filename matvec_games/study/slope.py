@@ -23,8 +23,8 @@ def with_interval(value: float, error: float, freedom: int) -> Estimate:
     """Student's interval for a standard error. It is endless without a degree of freedom."""
     from scipy.special import stdtrit
 
-    reach = float(stdtrit(freedom, 0.975)) * error if freedom > 0 else math.inf
-    return Estimate(float(value), float(value - reach), float(value + reach))
+    half_width = float(stdtrit(freedom, 0.975)) * error if freedom > 0 else math.inf
+    return Estimate(float(value), float(value - half_width), float(value + half_width))
 
 
 def fitted_slope(points: Points) -> Estimate:

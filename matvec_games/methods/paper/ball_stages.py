@@ -21,7 +21,7 @@ def ball_stages(
     last_eps = None
     for eps in accuracies(A):
         # Only x's direction matters, and shrinking it with the temperature leaves y as it was.
-        # From there x grows as it does from 0; from the sphere, the small balls only crawl.
+        # From there x grows as it does from 0; from the sphere, the steps would stay short.
         shrink, last_eps = min(1.0, eps / (last_eps or eps)), eps
         x, scores = ledger.multiply(shrink, x), ledger.multiply(shrink, scores)
         parameters = BallParameters.for_accuracy(eps, game.rows.entropy_range)

@@ -14,17 +14,20 @@ from .ball_acceleration import BallAcceleration
 
 USUAL_ALLOWANCE = 4.0
 _GRACE = 50  # products, before which no method is behind
-_RESCUER = BallAcceleration("fmm", sketch="adaptive")
+_FALLBACK = BallAcceleration("fmm", sketch="adaptive")
 
 
 @dataclass(frozen=True)
 class Guarded(BaseMethod):
-    """Any method, with the paper's rate of eps^(-2/3) products.
+    """Any method, with the paper's rate of eps^(-2/3) products, under two assumptions.
 
     The method runs alone while it has spent at most 50 + `allowance` (R / gap)^(2/3) products,
     for rows of length R. While it is behind that schedule, `ball-fmm` gets as many products as it
     does, and the certificate takes the best of both. A step without a product counts as one.
     On an oracle with blocks, the method's products count by the blocks that they fill.
+
+    The assumptions are measured, and not proved. They are that stopping on residuals
+    ends each inner loop no later than the proof would, and that a warm start costs no more.
 
     Attributes:
         method: A method's name, or any object with `iterate`.
@@ -51,7 +54,7 @@ class Guarded(BaseMethod):
         return self._guarded.needs
 
     def takes(self, problem: Problem) -> bool:
-        return self._guarded.takes(problem) and _RESCUER.takes(problem)
+        return self._guarded.takes(problem) and _FALLBACK.takes(problem)
 
     def check(self, game: Game) -> None:
         super().check(game)
@@ -63,11 +66,11 @@ class Guarded(BaseMethod):
 
 
 def can_guard(game: Game) -> bool:
-    return _RESCUER.takes(game.problem)
+    return _FALLBACK.takes(game.problem)
 
 
 def guarded(game: Game, steps: Iterator[Candidate], allowance: float) -> Iterator[Candidate]:
-    oracle, rescue = game.oracle, _rescue(game)
+    oracle, fallback = game.oracle, _fallback(game)
     # The longest row that is known without a product; the theorem's R is no less.
     length = oracle.traits.row_norm or float(game.sizes.rows.max()) or 1.0
     spent, owed, is_alive = 0, 0.0, True
@@ -84,7 +87,7 @@ def guarded(game: Game, steps: Iterator[Candidate], allowance: float) -> Iterato
             is_behind = gap > 0 and spent > _GRACE + allowance * (length / gap) ** (2 / 3)
             if is_behind and _is_reachable(game):
                 owed += cost
-        elif (candidate := next(rescue, None)) is not None:
+        elif (candidate := next(fallback, None)) is not None:
             owed -= max(oracle.used - before, 1)
             yield candidate
         elif is_alive:
@@ -97,12 +100,12 @@ def _is_reachable(game: Game) -> bool:
     return not math.isfinite(game.lower) or game.target() > game.resolution(game.start_y)
 
 
-def _rescue(game: Game) -> Iterator[Candidate]:
-    game.announce(_RESCUER.name)
+def _fallback(game: Game) -> Iterator[Candidate]:
+    game.announce(_FALLBACK.name)
     while True:
         game.start_from_best()
         try:
-            yield from _RESCUER.iterate(game)
+            yield from _FALLBACK.iterate(game)
             return
         except RowNormExceeded:  # the driver would restart the guarded method too
             continue

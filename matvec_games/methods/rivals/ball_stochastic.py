@@ -111,7 +111,7 @@ class BallStochastic(BaseMethod):
             remaining -= count
         scores = ledger.add(centre.scores, 1, centre.smoothing.A.matvec(step))
         point = centre.smoothing.at(ledger.add(centre.x, 1, step), scores)
-        # On the small sphere, the pull that is left over is its multiplier.
+        # On the small sphere, the gradient's inward part gives the multiplier.
         binds = norm(step) > 0.99 * radius
-        pull = -ledger.dot(point.gradient, step) / radius**2 if binds else 0.0
-        return BallAnswer(point, max(guess, pull))
+        implied = -ledger.dot(point.gradient, step) / radius**2 if binds else 0.0
+        return BallAnswer(point, max(guess, implied))

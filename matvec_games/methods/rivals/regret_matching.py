@@ -33,7 +33,7 @@ class RegretMatching(BaseMethod):
         ledger, x, y = game.ledger, game.start_x, game.start_y
         x_regrets, y_regrets = np.zeros(x.size), np.zeros(y.size)
         scores, average = game.matvec(x), Average(ledger)
-        leader = _Leader(x, ledger)
+        leader = _RegularisedLeader(x, ledger)
         for step in count(1):
             y_regrets, y = _respond(y_regrets, y, scores, ledger)
             gradient = game.rmatvec(y)
@@ -52,20 +52,22 @@ def _respond(
     """Play in proportion to the regrets, as if the last ones will come again."""
     latest = gains - ledger.dot(strategy, gains)
     regrets = np.maximum(regrets + latest, 0)
-    foreseen = np.maximum(regrets + latest, 0)
+    predicted = np.maximum(regrets + latest, 0)
     ledger.elementwise(regrets.size, 6)
     ledger.reduction(regrets.size)
-    return regrets, foreseen / total if (total := foreseen.sum()) > 0 else strategy
+    return regrets, predicted / total if (total := predicted.sum()) > 0 else strategy
 
 
-class _Leader:
+class _RegularisedLeader:
     def __init__(self, start: Vector, ledger: Ledger) -> None:
-        self._ledger, self._start, self._surprise = ledger, start, 0.0
+        self._ledger, self._start, self._squared_errors = ledger, start, 0.0
         self._total = self._last = np.zeros(start.size)
 
     def respond(self, gradient: Vector, weight: float) -> Vector:
         ledger = self._ledger
-        self._surprise += (weight * ledger.norm(ledger.add(gradient, -1, self._last))) ** 2
+        self._squared_errors += (weight * ledger.norm(ledger.add(gradient, -1, self._last))) ** 2
         self._total, self._last = ledger.add(self._total, weight, gradient), gradient
-        foreseen = ledger.add(self._total, weight + 1, gradient)
-        return ledger.to_ball(ledger.add(self._start, -1 / (self._surprise**0.5 or 1.0), foreseen))
+        predicted = ledger.add(self._total, weight + 1, gradient)
+        return ledger.to_ball(
+            ledger.add(self._start, -1 / (self._squared_errors**0.5 or 1.0), predicted)
+        )

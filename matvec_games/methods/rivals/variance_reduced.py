@@ -32,7 +32,7 @@ def _steps(
     columns: Lines,
     factors: Vector,
     anchor: _Point,
-    pulls: tuple[Vector, Vector],
+    drifts: tuple[Vector, Vector],
     eta: float,
     q: float,
     uniforms: Array,
@@ -40,7 +40,7 @@ def _steps(
     sums: tuple[Vector, Vector],
 ) -> tuple[int, int]:
     """Inner steps, sampling from the difference to the anchor. Returns rows and columns read."""
-    (x, y, logits), (x_pull, y_pull), (x_sum, y_sum) = point, pulls, sums
+    (x, y, logits), (x_drift, y_drift), (x_sum, y_sum) = point, drifts, sums
     dx, dy = np.empty(x.size), np.empty(y.size)
     rows_read = columns_read = 0
     for k in range(len(uniforms)):
@@ -66,11 +66,11 @@ def _steps(
                 x[indices[entry]] -= gain * values[entry]
             rows_read += 1
         for j in range(x.size):
-            x[j] = (x[j] + x_pull[j]) / (1 + q)
+            x[j] = (x[j] + x_drift[j]) / (1 + q)
         shrink_to_ball(x)
         top, total = -np.inf, 0.0
         for i in range(y.size):
-            logits[i] = (logits[i] + y_pull[i]) / (1 + q)
+            logits[i] = (logits[i] + y_drift[i]) / (1 + q)
             top = max(top, logits[i])
         for i in range(y.size):
             y[i] = math.exp(max(logits[i] - top, -200.0))
@@ -110,12 +110,12 @@ class VarianceReduced(BaseMethod):
             anchor = _Point(x, *game.rows.softmax(logits, ledger))
             scores, gradient = both_products(A, x, anchor.y)
             yield A.candidate(x, scores, anchor.y, gradient)
-            pulls = (q * x - eta * gradient, q * anchor.logits + eta * scores)
+            drifts = (q * x - eta * gradient, q * anchor.logits + eta * scores)
             point, sums = _Point(*(part.copy() for part in anchor)), (np.zeros(d), np.zeros(n))
             for done in range(0, steps, slice_steps(4 * n + d)):
                 uniforms = game.rng.random((min(steps - done, slice_steps(4 * n + d)), 2))
                 rows_read, columns_read = _steps(
-                    rows.lines, columns, rows.factors, anchor, pulls, eta, q, uniforms, point, sums
+                    rows.lines, columns, rows.factors, anchor, drifts, eta, q, uniforms, point, sums
                 )
                 game.oracle.report_reads(rows=rows_read, columns=columns_read)
                 ledger.charge((n + d) * (4 * len(uniforms) + rows_read + columns_read), 0)
