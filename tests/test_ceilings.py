@@ -1,7 +1,8 @@
 """Ceilings on what each engine, and each hand-over of `auto`, may spend on a generated problem.
 
 A ceiling is 10 to 20% above the measured count. Products are capped on a black box. Work is capped
-where seconds are the aim: on stored rows, on kernels, and on products that are declared cheap.
+where seconds are the aim: on stored rows, on kernels, on products that are declared cheap, and
+where a model would save a few products for far more arithmetic.
 """
 
 import numpy as np
@@ -146,13 +147,14 @@ IN_BLOCKS = {
 }
 
 BY_WORK = {
+    "total variation leaves the model": (lambda: total_variation(36, 0.02), 9e8),
     "cheap products skip the model": (lambda: lasso(blur(2000, 1.0), 200, 0.02, cheap), 1.4e7),
     "cheap products, with no smooth loss": (lambda: robust_fit(blur(400, 0.7), cheap), 4.3e6),
     "slow first-order steps give way": (
         lambda: lasso(with_long_rows(blur(250, 1.0)), 10, 1e-9, cheap),
         6.5e8,
     ),
-    "a dear model gives way": (lambda: robust_fit(normal(400, 300), priced), 6.3e8),
+    "products of a declared price": (lambda: lasso(normal(400, 3000), 80, 0.01, priced), 3.5e9),
     "a margin with few columns": (lambda: mg.solve(separable(2000, 50, 0.02)), 1.1e7),
     "a margin on text": (lambda: mg.max_margin(*words(1500, 3000)), 2.9e6),
     "slow sweeps on a margin give way": (
