@@ -6,7 +6,7 @@ theme:
   font: false
   features: [content.code.copy, navigation.sections, navigation.footer]
 extra_css: [theme/site.css]
-hooks: [docs/theme/contributing.py, docs/theme/formulas.py, docs/theme/gallery.py]
+hooks: [docs/theme/root_pages.py, docs/theme/formulas.py, docs/theme/gallery.py]
 exclude_docs: |
   theme/*.py
   __pycache__/
@@ -42,7 +42,6 @@ nav:
   - Home: index.md
   - tutorial.md
   - examples.md
-  - notation.md
   - Using it:
       - solving.md
       - proofs.md
@@ -61,5 +60,7 @@ nav:
       - paper.md
       - experiments.md
       - results.md
+      - measurements.md
+  - glossary.md
   - reference.md
   - contributing.md

@@ -72,6 +72,6 @@ def test_the_site_in_a_browser(pages):
     kinds = ("cut", "broken", "fetched", "untypeset")
     assert not {(name, kind): p[kind] for name, p in pages.items() for kind in kinds if p[kind]}
     assert pages["site"]["formulas"] and pages["site"]["pictures"] and "contributing" in pages
-    assert pages["notation"]["formulas"] > 10 and pages["reference"]["signatures"] > 50
+    assert pages["glossary"]["formulas"] > 10 and pages["reference"]["signatures"] > 50
     gallery, examples = pages["examples"], len([*(ROOT / "docs" / "examples").glob("*.py")])
     assert gallery["programs"] == gallery["pictures"] == examples >= gallery["outputs"] > 0
