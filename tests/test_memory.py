@@ -188,6 +188,48 @@ def test_the_memory_is_bounded_and_keeps_a_whole_side(remember, monkeypatch):
         assert remember.stat().st_size <= 121 * 805
 
 
+@pytest.mark.parametrize("bad", [1, 2, 3, 5, "adjoint"])
+def test_a_file_is_set_aside_and_never_emptied(bad, tmp_path):
+    path, aside = tmp_path / "products", tmp_path / "products.set-aside-1"
+    mg.solve(mg.as_oracle(Box(A), remember=path), rtol=0.1)
+    before = path.read_bytes()
+    box = Box(A, lambda count, v: v * (1.5 if bad in (count, v.size == 90 and "adjoint") else 1))
+    try:
+        said = str(mg.solve(mg.as_oracle(box, remember=path), rtol=1e-3))
+    except mg.OracleError as error:
+        said = str(error)
+    assert aside.read_bytes() == before and aside.name in said
+    with pytest.raises(mg.OracleError, match="set-aside-2"):
+        known(A, path)
+        mg.solve(mg.as_oracle((A.__matmul__, (2 * A).T.__matmul__), shape=A.shape, remember=path))
+    assert aside.read_bytes() == before
+    assert mg.solve(mg.as_oracle(Box(A), remember=aside), rtol=0.1).counts.matvecs <= 5
+
+
+@pytest.mark.skipif(not os.path.isdir("/proc/self/fd"), reason="lists the open files")
+@pytest.mark.parametrize("is_held_elsewhere", [False, True])
+def test_thinning_keeps_the_mode_and_a_link_under_windows_rules(
+    is_held_elsewhere, tmp_path, monkeypatch
+):
+    def replace(source, target, rename=os.replace):
+        held = {os.path.realpath(f"/proc/self/fd/{fd}") for fd in os.listdir("/proc/self/fd")}
+        if is_held_elsewhere or {source, target} & held:
+            raise PermissionError("the file is open")
+        rename(source, target)
+
+    (real := tmp_path / "real").touch()
+    real.chmod(0o660)
+    (link := tmp_path / "link").symlink_to(real)
+    box, oracle = known(WIDE, link)
+    monkeypatch.setattr(memory, "_ROOM", 60 * (8 * 100 + memory.OVERHEAD))
+    monkeypatch.setattr(os, "replace", replace)
+    mg.solve(oracle, 1e-9, method="mirror-prox", max_matvecs=300)
+    assert link.is_symlink() and real.stat().st_mode & 0o777 == 0o660
+    assert (real.stat().st_size <= 121 * 805) != is_held_elsewhere
+    assert sorted(os.listdir(tmp_path)) == ["link", "real"]
+    assert paid(box, mg.max_margin, oracle, labels(WIDE, 0))[1] <= 10
+
+
 def read_until_killed(path):
     def kill(count, answer):
         return os.kill(os.getpid(), signal.SIGKILL) if count == 25 else answer

@@ -4,7 +4,7 @@ The file's records are a query and its answer: I and F for A @ x, and A for A.T 
 """
 
 import os
-from contextlib import closing, suppress
+from contextlib import closing
 from functools import lru_cache
 
 import numpy as np
@@ -59,9 +59,9 @@ class Memory:
                 file.open()
                 next(file.records(), None)
 
-    def file(self, suffix: str = "") -> RecordFile:
+    def file(self) -> RecordFile:
         sizes = dict.fromkeys((b"I", b"F", b"A"), 8 * sum(self.shape))
-        return RecordFile(f"{self.path}{suffix}", "memory", VERSION, self.shape, sizes)
+        return RecordFile(f"{self.path}", "memory", VERSION, self.shape, sizes)
 
 
 class Recollection:
@@ -136,19 +136,17 @@ class Recollection:
         basis = independent(list(pairs), _LEAST_NEW) if pairs[0][0].size < count else []
         for place in list(dict.fromkeys([0, *basis, *reversed(range(len(keys)))]))[count:]:
             side.pop(keys[place], None)
-        if self.file.is_writable:  # beside the old file, so that a kill loses nothing
-            with closing(new := self._memory.file(".new")), suppress(OSError, ValueError):
-                new.open()
-                next(new.records(), None)
-                for adjoint, kept in enumerate(self._sides):
-                    for pair in kept.values():
-                        _write(new, bool(adjoint), pair)
-                if new.is_writable:
-                    self.file.take_over(new)
+        kept = [
+            (adjoint, pair) for adjoint, side in enumerate(self._sides) for pair in side.values()
+        ]
+        self.file.rewrite(
+            (b"A" if adjoint else b"F" if place else b"I", as_bytes(*pair))
+            for place, (adjoint, pair) in enumerate(kept)
+        )
 
     def forget(self) -> None:
         self._earlier = []
-        self.file.cut(0)
+        self.file.start_again()
         for side in self._sides:
             side.clear()
 

@@ -5,15 +5,17 @@ a body whose size the kind fixes. The first is of kind I, and identifies the mat
 """
 
 import errno
+import itertools
 import math
 import os
+import shutil
 import stat
 import struct
 import sys
 import time
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -39,6 +41,10 @@ def agree(stored: Vector, answer: Vector, noise: Vector | float) -> bool:
     # Another BLAS or thread count rounds differently; float32 answers end in zero bits.
     share, sizes = 1e-5 if fits_float32(stored) else 1e-11, np.abs(stored)
     return bool((np.abs(answer - stored) <= share * (sizes + np.median(sizes)) + noise).all())
+
+
+def _framed(kind: bytes, body: bytes) -> bytes:
+    return _FRAME.pack(kind, zlib.crc32(kind + body)) + body
 
 
 def _lock(descriptor: int) -> None:
@@ -72,15 +78,18 @@ class RecordFile:
         self._header = self._magic + _HEADER.pack(version, *shape)
         self.end, self._synced, self._descriptor = 0, -math.inf, -1
         self.is_writable = self.is_in_use = False
+        self._inherited = 0  # the end of earlier runs' records
+        self.notice = ""
+        """What the user must be told, if the file was set aside."""
 
     def refusal(self, reason: str) -> ValueError:
         return ValueError(f"cannot use {self.path!r} as a {self._role}: {reason}")
 
-    def open(self) -> None:
-        """A file that another solve is using can only be read."""
+    def open(self, mode: int = 0o666) -> None:
+        """A file that another solve is using can only be read. `mode` is for a new one."""
         flags = os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0)
         try:
-            self._descriptor = os.open(self.path, flags, 0o666)
+            self._descriptor = os.open(self.path, flags, mode)
         except OSError as error:
             if error.errno not in (errno.ENOSPC, errno.EDQUOT):
                 raise self.refusal(f"{error.strerror}; choose another path") from error
@@ -130,26 +139,66 @@ class RecordFile:
                     raise self.refusal("it is damaged; delete it or choose another path")
                 return
             offset += _FRAME.size + size
+            self._inherited = offset
             yield kind, body, offset
 
-    def cut(self, end: int) -> None:
-        self.end = end
-        if self.is_writable:
-            with suppress(OSError):
-                os.ftruncate(self._descriptor, end)
+    def _replace(self, source: str, target: str) -> bool:
+        """Rename, and open what is then at the path. Windows renames no file that is open."""
+        mode = stat.S_IMODE(os.fstat(self._descriptor).st_mode)
+        self.close()
+        try:
+            os.replace(source, target)
+        except OSError:
+            return False
+        finally:
+            RecordFile.open(self, mode)
+        return True
 
-    def take_over(self, other: "RecordFile") -> None:
-        """Put another open file in this one's place. Closing `other` then closes the old one."""
-        os.fsync(other._descriptor)
-        os.replace(other.path, self.path)
-        self._descriptor, other._descriptor = other._descriptor, self._descriptor
-        self.end = other.end
+    def rewrite(self, records: Iterable[tuple[bytes, bytes]]) -> None:
+        """Hold only these records. They are written beside the file, so a kill loses nothing."""
+        if not self.is_writable:
+            return
+        real = os.path.realpath(self.path)  # a link stays a link
+        new = f"{real}.new"
+        with suppress(OSError):
+            with open(new, "wb") as file:
+                shutil.copymode(real, new)
+                file.write(self._header)
+                file.writelines(_framed(*record) for record in records)
+                file.flush()
+                os.fsync(file.fileno())
+                end = file.tell()
+            if self._replace(new, real):
+                self.end, self._inherited = end, end if self._inherited else 0
+        with suppress(OSError):
+            os.remove(new)
+
+    def start_again(self) -> None:
+        """Empty the file. Earlier runs' records move to another, since one bad answer may be the
+        only evidence against them.
+        """
+        if not self.is_writable:
+            return
+        with suppress(OSError):
+            os.ftruncate(self._descriptor, self._inherited)
+        if self._inherited:
+            real = os.path.realpath(self.path)
+            names = (f"{real}.set-aside-{number}" for number in itertools.count(1))
+            aside = next(name for name in names if not os.path.lexists(name))
+            if self._replace(real, aside):
+                self.notice = f"the {self._role}'s earlier products were set aside in {aside!r}"
+            else:
+                self.notice = (
+                    f"the {self._role} {self.path!r} could not be set aside, and is left as it was"
+                )
+                self.is_writable = False
+        self.end = self._inherited = 0
 
     def append(self, kind: bytes, body: bytes) -> None:
         if not self.is_writable:
             return
         prefix = b"" if self.end else self._header
-        data = memoryview(prefix + _FRAME.pack(kind, zlib.crc32(kind + body)) + body)
+        data = memoryview(prefix + _framed(kind, body))
         try:
             if os.lseek(self._descriptor, 0, os.SEEK_END) != self.end:
                 os.ftruncate(self._descriptor, self.end)  # drop a torn tail

@@ -47,8 +47,8 @@ class Checkpoint(RecordFile):
         self._planes, self._fresh = planes, b""
         self.is_suspect = False
 
-    def open(self) -> None:
-        super().open()
+    def open(self, mode: int = 0o666) -> None:
+        super().open(mode)
         if self.is_in_use:
             raise self.refusal("it is in use by another solve; wait for that one")
         parts = []
@@ -96,7 +96,7 @@ class Checkpoint(RecordFile):
     def forget(self) -> None:
         """Begin the file again, for the matrix as it is now."""
         self._answers, self.pair = {}, None
-        self.cut(0)
+        self.start_again()
         self.append(b"I", self._fresh)
 
     def save_pair(self, pair: Candidate) -> None:

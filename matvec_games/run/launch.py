@@ -25,6 +25,8 @@ from ..oracles.audit import Audit
 from ..oracles.base import Oracle
 from ..oracles.conversion import as_numpy
 from ..oracles.memory import Recollection
+from ..oracles.protocol import OracleError
+from ..oracles.records import RecordFile
 from .bar import progress_bar
 from .checkpoint import Checkpoint
 from .driver import Callback, Driver
@@ -109,10 +111,20 @@ def drive(
         driver = Driver(
             game, settings, started=started, checkpoint=file, callback=callback, show=show
         )
+        files = [file, meter.memory.file if isinstance(meter.memory, Recollection) else None]
         try:
-            return driver.run(x, y, earlier), driver
+            result = driver.run(x, y, earlier)
+        except OracleError as error:
+            error.args = ("; ".join([str(error), *_notices(files)]),)
+            raise
         except MemoryError as error:
             raise _with_advice(error, settings, traits.has_entries) from error
+        vars(result)["notes"] += _notices(files)
+        return result, driver
+
+
+def _notices(files: list[RecordFile | None]) -> tuple[str, ...]:
+    return tuple(file.notice for file in files if file and file.notice)
 
 
 def _with_advice(error: MemoryError, method: Method, is_kernel: bool) -> MemoryError:
