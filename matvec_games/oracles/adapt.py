@@ -8,7 +8,7 @@ from typing import Any
 from .._types import Array, Vector
 from .._validation import require_choice, require_integer, require_positive
 from .base import Oracle
-from .black_box import BlackBoxOracle, Functions, stored_oracle
+from .black_box import BlackBoxOracle, Functions, SigPyOperator, stored_oracle
 from .executor import OnExecutor
 from .memory import Memory
 from .traits import Noise
@@ -33,8 +33,8 @@ def as_oracle(
     No product is made, and A is never changed.
 
     Args:
-        A: An array, a sparse matrix, a frame, a PyTorch or JAX tensor, a SciPy or PyLops operator,
-            any `MatvecOracle`, or a pair of functions `(matvec, rmatvec)`.
+        A: An array, a sparse matrix, a frame, a PyTorch or JAX tensor, a SciPy, PyLops or SigPy
+            operator, any `MatvecOracle`, or a pair of functions `(matvec, rmatvec)`.
         cost: The multiply-adds of one product.
         row_norm: A bound on the rows' norms.
         shape: The shape (n, d), for a pair of functions.
@@ -65,6 +65,7 @@ def as_oracle(
     else:
         require_positive("noise", noise, or_zero=True)
     oracle: Oracle
+    A = SigPyOperator.adapted(A)
     if isinstance(A, tuple | list) and any(map(callable, A[:2])):
         oracle = BlackBoxOracle(Functions(A, shape, like, (block or 1) > 1))
     elif like is not None:

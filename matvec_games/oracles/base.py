@@ -26,7 +26,8 @@ class Oracle(ABC):
     traits: Traits
     adjoint_advice = (
         "Make rmatvec the exact transpose of matvec; both must be linear, "
-        "and stay the same during the run"
+        "and stay the same during the run. If they match only roughly, as a projector and its "
+        "back-projector may, declare by how much with as_oracle(A, noise=...), as a number"
     )
     """What to tell the user if the two products do not match."""
     remembered: Memory | None = None

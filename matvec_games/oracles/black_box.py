@@ -48,7 +48,7 @@ def stored_oracle(matrix: Matrix) -> StoredOracle:
     return DenseOracle(array)
 
 
-def _block_products(operator: Any) -> str:
+def block_products(operator: Any) -> str:
     """ "own", "none", or "library" for SciPy's and PyLops's, which may fall back on their parts.
 
     Both libraries always offer matmat, but its fallback sends columns that break people.
@@ -82,6 +82,26 @@ class Functions:
         self.matvec, self.rmatvec = (_converting(function, template) for function in functions)
         if takes_blocks:
             self.matmat, self.rmatmat = self.matvec, self.rmatvec
+
+
+class SigPyOperator:
+    """SigPy's operators are called like functions, on arrays of their `ishape`."""
+
+    def __init__(self, operator: Any) -> None:
+        self._forward, self._adjoint = operator, operator.H
+        self.shape = math.prod(operator.oshape), math.prod(operator.ishape)
+
+    @staticmethod
+    def adapted(A: Any) -> Any:
+        """Anything else is returned as it is."""
+        is_one = callable(A) and hasattr(A, "ishape") and hasattr(A, "oshape")
+        return SigPyOperator(A) if is_one and not hasattr(A, "matvec") else A
+
+    def matvec(self, x: Array) -> Any:
+        return self._forward(x.reshape(self._forward.ishape))
+
+    def rmatvec(self, y: Array) -> Any:
+        return self._adjoint(y.reshape(self._forward.oshape))
 
 
 def _converting(function: Callable[[Any], Any], template: Any) -> Callable[[Array], Any]:
@@ -137,7 +157,7 @@ class BlackBoxOracle(Oracle):
             require_matrix_shape(getattr(operator, "shape", None)),
             cost=_declared(operator, "cost"),
             row_norm=_declared(operator, "row_norm"),
-            has_blocks=_block_products(operator) == "own",
+            has_blocks=block_products(operator) == "own",
             has_rows=callable(getattr(operator, "read_rows", None)),
             has_columns=callable(getattr(operator, "read_columns", None)),
         )
@@ -146,7 +166,7 @@ class BlackBoxOracle(Oracle):
         other = super().declaring(**traits)
         if (width := other.traits.per_call) == 1 or other.traits.has_blocks:
             return other
-        if _block_products(self._operator) == "none":
+        if block_products(self._operator) == "none":
             raise TypeError(
                 f"block={width} needs block products; give A a matmat(X) and an "
                 "rmatmat(Y), which take the vectors as columns"

@@ -6,22 +6,44 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._types import Array
+from .._validation import require_integer
 from .adapt import as_oracle
 from .base import Oracle, require_matrix_shape
-from .black_box import NO_ADJOINT
+from .black_box import NO_ADJOINT, Functions, SigPyOperator, block_products
 from .conversion import as_numpy
+from .protocol import OracleError
+
+_COMPLEX_PARTS = (
+    "A cannot take a complex vector; build each of its parts with a complex dtype, "
+    "as in pylops.Restriction(n, kept, dtype=complex)"
+)
 
 
 class _RealForm:
-    def __init__(self, forward: Any, adjoint: Any, shape: tuple[int, int], kinds: Any) -> None:
-        self._products, self._takes_real = (forward, adjoint), kinds
-        self.shape = (2 * shape[0], 2 * shape[1])
+    """Side 0 is x's and side 1 is y's. A side that is real ignores its second half."""
+
+    def __init__(self, operator: Any, takes_blocks: bool) -> None:
+        self._operator, (n, d) = operator, require_matrix_shape(operator.shape)
+        self.shape = (2 * n, 2 * d)
+        self._is_real = [getattr(operator, "real", False) is True, False]  # PyLops's flag
+        if takes_blocks:
+            self.matmat, self.rmatmat = self.matvec, self.rmatvec
 
     def _times(self, side: int, stacked: Array) -> Array:
-        real, imaginary = np.split(stacked, 2)
-        query = real if self._takes_real[side] else real + 1j * imaginary
-        answer = np.asarray(as_numpy(self._products[side](query))).reshape(-1)
-        is_real = self._takes_real[1 - side]
+        name = "r" * side + ("matvec" if stacked.ndim == 1 else "matmat")
+        product, (real, imaginary) = getattr(self._operator, name), np.split(stacked, 2)
+        try:
+            answer = as_numpy(product(real if self._is_real[side] else real + 1j * imaginary))
+        except TypeError as error:
+            if "complex" not in str(error):
+                raise
+            # An operator between real and complex vectors need not take complex ones on both sides.
+            is_mixed = not getattr(self._operator, "clinear", True)
+            if not (is_mixed and np.iscomplexobj(answer := product(real))):
+                raise OracleError(_COMPLEX_PARTS) from error
+            self._is_real[side] = True
+        answer = np.reshape(answer, (-1, *stacked.shape[1:]))
+        is_real = self._is_real[1 - side]
         return np.concatenate([answer.real, 0 * answer.real if is_real else answer.imag])
 
     def matvec(self, x: Array) -> Array:
@@ -31,7 +53,9 @@ class _RealForm:
         return self._times(1, y)
 
 
-def real_form(A: Any, *, shape: tuple[int, int] | None = None, **declared: Any) -> Oracle:
+def real_form(
+    A: Any, *, shape: tuple[int, int] | None = None, like: Any = None, **declared: Any
+) -> Oracle:
     """A complex n x d operator as the real 2n x 2d operator [[Re A, -Im A], [Im A, Re A]].
 
     A vector holds its real parts and then its imaginary parts. One product costs one of A's.
@@ -39,24 +63,25 @@ def real_form(A: Any, *, shape: tuple[int, int] | None = None, **declared: Any) 
     Args:
         A: A complex matrix or tensor, or an operator whose `rmatvec` is the conjugate transpose.
             An operator on real vectors, such as PyLops's `FFT(real=True)`, ignores the second
-            half of x.
+            half of x; one that gives real vectors leaves the second half of A @ x at 0.
         shape: A's own shape, if A is a pair of functions `(matvec, rmatvec)`.
-        **declared: Passed to `as_oracle`, such as `cost`, `noise` or `remember`.
+        like: For a pair of functions on tensors: a complex tensor of their dtype and device.
+        **declared: Passed to `as_oracle`, such as `cost`, `block`, `noise` or `remember`.
     """
-    if shape is not None and isinstance(A, tuple | list) and all(map(callable, A)):
-        forward, adjoint = A
-    elif hasattr(A, "matvec"):
-        if not hasattr(A, "rmatvec"):
-            raise TypeError(NO_ADJOINT)
-        forward, adjoint, shape = A.matvec, A.rmatvec, A.shape
-    else:
+    require_integer("block", block := declared.get("block"), 1)
+    A, takes_blocks = SigPyOperator.adapted(A), (block or 1) > 1
+    if isinstance(A, tuple | list) and any(map(callable, A[:2])):
+        if like is not None and "complex" not in str(getattr(like, "dtype", "")):
+            raise TypeError("like must be a complex tensor or array, as A's vectors are")
+        A, like = Functions(A, shape, like, takes_blocks), None
+    if not hasattr(A, "matvec"):
         matrix = as_numpy(A)
         matrix = matrix if sp.issparse(matrix) else np.asarray(matrix)
         require_matrix_shape(matrix.shape)
         parts = [[matrix.real, -1.0 * matrix.imag], [matrix.imag, matrix.real]]
         stacked = sp.block_array(parts, format="csr") if sp.issparse(matrix) else np.block(parts)
-        return as_oracle(stacked, **declared)
-    takes_real = (getattr(A, "real", False) is True, False)  # PyLops's flag for real transforms
-    return as_oracle(
-        _RealForm(forward, adjoint, require_matrix_shape(shape), takes_real), **declared
-    )
+        return as_oracle(stacked, like=like, **declared)
+    if not hasattr(A, "rmatvec"):
+        raise TypeError(NO_ADJOINT)
+    stacked = _RealForm(A, takes_blocks and block_products(A) != "none")
+    return as_oracle(stacked, like=like, **declared)

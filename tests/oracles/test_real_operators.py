@@ -194,3 +194,74 @@ def test_the_probe_is_no_row_of_a_matrix_drawn_from_the_same_seed():
     mg.solve(functions(M, lambda answer, query: queries.append(query.copy()) or answer), seed=0)
     probe = next(query for query in queries if query.size == 200)
     assert np.abs(M @ probe / np.linalg.norm(M, axis=1)).max() < 0.5 * np.linalg.norm(probe)
+
+
+HALF = pylops.signalprocessing.FFT(16, real=True)
+KEEP = pylops.Restriction(16, np.arange(0, 16, 2))
+
+
+@pytest.mark.filterwarnings("ignore:Casting complex values")
+@pytest.mark.parametrize("operator", [KEEP @ HALF.H, (KEEP @ HALF.H).H, HALF.H, HALF])
+def test_an_operator_between_real_and_complex_vectors(operator):
+    real, d = mg.real_form(operator), operator.shape[1]
+    mg.check_oracle(real)
+    answer = operator.matvec(x := np.arange(1.0, d + 1))
+    np.testing.assert_allclose(real.matvec(np.r_[x, 0 * x]), np.r_[answer.real, answer.imag])
+
+
+def test_a_real_part_of_a_complex_operator_is_named():
+    with pytest.raises(mg.OracleError, match="dtype=complex"):
+        mg.solve(mg.real_form(KEEP @ pylops.signalprocessing.FFT(16)))
+
+
+Z = np.random.default_rng(0).standard_normal((6, 4, 2)) @ [1, 1j]
+STACKED = np.block([[Z.real, -Z.imag], [Z.imag, Z.real]])
+
+
+def test_real_form_takes_blocks_and_a_template():
+    seen = set()
+
+    def times(M):
+        return lambda z: seen.add((z.ndim, z.dtype.name)) or M @ z
+
+    pair, like = (times(Z), times(Z.conj().T)), np.zeros(1, np.complex64)
+    for operator, options in (
+        (pair, {"shape": Z.shape, "like": like}),
+        (pylops.MatrixMult(Z, dtype=complex), {}),
+    ):
+        real = mg.real_form(operator, block=4, **options)
+        np.testing.assert_allclose(real.matmat(np.eye(8)), STACKED, atol=1e-6)
+        np.testing.assert_allclose(real.rmatmat(np.eye(12)), STACKED.T, atol=1e-6)
+    assert seen == {(2, "complex64")}
+    with pytest.raises(TypeError, match="like must be a complex"):
+        mg.real_form(pair, shape=Z.shape, like=like.real)
+    with pytest.raises(TypeError, match="needs block products"):
+        mg.real_form(Box(Z), block=4)
+
+
+class Linop:
+    """SigPy's interface."""
+
+    def __init__(self, M, oshape, ishape):
+        self._M, self.oshape, self.ishape = M, oshape, ishape
+
+    def __call__(self, x):
+        assert list(x.shape) == self.ishape
+        return (self._M @ x.ravel()).reshape(self.oshape)
+
+    H = property(lambda self: Linop(self._M.conj().T, self.ishape, self.oshape))
+
+
+def test_sigpys_operators():
+    for wrap, M, expected in ((mg.real_form, Z, STACKED), (mg.as_oracle, Z.real, Z.real)):
+        mg.check_oracle(oracle := wrap(Linop(M, [3, 2], [2, 2])))
+        np.testing.assert_allclose(oracle.matmat(np.eye(oracle.shape[1])), expected)
+
+
+def test_an_unmatched_pair_is_told_of_noise_and_is_solved_with_it():
+    other = A + 1e-4 * np.random.default_rng(0).standard_normal(A.shape)
+    pair, error = (A.__matmul__, other.T.__matmul__), np.linalg.norm(other - A, axis=1).max()
+    with pytest.raises(mg.OracleError, match=r"adjoint does not match.*projector.*noise="):
+        mg.solve(mg.as_oracle(pair, shape=A.shape))
+    result = mg.solve(mg.as_oracle(pair, shape=A.shape, noise=error), rtol=0.1)
+    assert result.status == "solved" and result.lower <= VALUE <= result.upper
