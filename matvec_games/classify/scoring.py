@@ -10,6 +10,10 @@ from ..oracles import as_oracle
 from ..oracles.base import Oracle
 
 _PIECE = 1 << 17  # entries that are converted to float64 at a time
+NO_PROBABILITIES_BY_PAIRS = (
+    "a kernel model of more than two classes votes by pairs, and has no probabilities; "
+    "fit each class against the rest, as scikit-learn's OneVsRestClassifier does"
+)
 
 
 def is_operator(X: Any) -> bool:
@@ -38,10 +42,7 @@ def linear_scores(X: Matrix, coef: Array, intercept: Array) -> Array:
 def log_probabilities(scores: Array, is_by_pair: bool) -> Array:
     """From logistic scores. The classes' chances against the rest are scaled to add up to 1."""
     if is_by_pair:
-        raise ValueError(
-            "a kernel model of more than two classes votes by pairs, and has no probabilities; "
-            "fit each class against the rest, as scikit-learn's OneVsRestClassifier does"
-        )
+        raise ValueError(NO_PROBABILITIES_BY_PAIRS)
     if scores.shape[1] == 1:
         return np.asarray(-np.logaddexp(0, scores * [1, -1]))
     logs = -np.logaddexp(0, -scores)

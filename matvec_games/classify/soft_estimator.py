@@ -15,17 +15,25 @@ from .fitting import first_unsolved
 from .kernel_settings import USUAL_CACHE_SIZE
 from .labels import against_the_rest, checked_weights, class_factors
 from .pairwise import soft_margins
-from .scoring import log_probabilities
+from .scoring import NO_PROBABILITIES_BY_PAIRS, log_probabilities
 from .soft_margin import FittedPlanes, fit_planes, require_soft_settings
 from .voting import Expansion
 
 _CERTAIN = 1000.0  # a lead in logits that leaves the other class a probability of exactly 0
 
 
-def _is_logistic(model: "SoftMarginClassifier") -> bool:
+def _has_probabilities(model: "SoftMarginClassifier") -> bool:
+    """Ensembles ask by `hasattr`, so the methods must be absent wherever they would raise."""
     if model.loss != "logistic":
         raise AttributeError('probabilities need loss="logistic"')
+    if hasattr(model, "dual_coef_") and model.classes_.size > 2:
+        raise AttributeError(NO_PROBABILITIES_BY_PAIRS)
     return True
+
+
+def _has_log_probabilities(model: "SoftMarginClassifier") -> bool:
+    """`BaggingClassifier` asks this of an unfitted copy, which does not know its classes yet."""
+    return _has_probabilities(model) and (model.kernel == "linear" or hasattr(model, "classes_"))
 
 
 class SoftMarginClassifier(MarginEstimator):
@@ -149,16 +157,15 @@ class SoftMarginClassifier(MarginEstimator):
             self._warn_if_unsolved(worst.status, worst.message, largest)
         return self
 
-    @available_if(_is_logistic)
+    @available_if(_has_log_probabilities)
     def predict_log_proba(self, X: Any) -> Array:
         """The logarithms of `predict_proba`, which keep their digits far from the boundary."""
-        scores = self._scores(X, by_pair=False)
-        return log_probabilities(scores, self.classes_.size > 2 and not hasattr(self, "coef_"))
+        return log_probabilities(self._scores(X, by_pair=False), is_by_pair=False)
 
-    @available_if(_is_logistic)
+    @available_if(_has_probabilities)
     def predict_proba(self, X: Any) -> Array:
         """Each sample's probability of each class. With a kernel, only for two classes."""
-        return np.asarray(np.exp(self.predict_log_proba(X)))
+        return np.asarray(np.exp(log_probabilities(self._scores(X, by_pair=False), False)))
 
     @property
     def _lead(self) -> float:

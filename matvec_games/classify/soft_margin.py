@@ -21,6 +21,9 @@ from .labels import checked_weights, two_classes, with_class_weights
 
 _DUST = 1e-9  # of the largest weight in y
 _WEIGHT_RANGE = 1e200  # of C times a weight, either way, so that the objective fits a float
+NEARLY_UNPENALISED = (
+    "for logistic regression with next to no penalty, give a large one, such as 1e6"
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -109,6 +112,8 @@ def require_soft_settings(C: Any, loss: Any) -> None:
     if C is None:
         raise TypeError("C must be a number, not None")
     if isinstance(C, Real) and math.inf == C:
+        if loss == "logistic":
+            raise ValueError(f"C must be finite; {NEARLY_UNPENALISED}")
         raise ValueError("C must be finite; for the hard margin, use MaxMarginClassifier")
     require_positive("C", C)
     require_choice("loss", loss, tuple(LOSSES))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..classify.kernel_settings import USUAL_CACHE_SIZE, require_kernel_settings
+from ..classify.soft_margin import NEARLY_UNPENALISED
 from ..costs.sample_weights import LOSSES
 from ..io.labels import classes_of
 from .arguments import add_command, add_file_flags, add_solver_flags, load, solver_options
@@ -63,6 +64,8 @@ def _settle_flags(arguments: argparse.Namespace) -> None:
     """Refuse flags that would be ignored, and fill in the defaults."""
     is_soft, kernel = arguments.C is not None, arguments.kernel
     if np.inf == arguments.C:
+        if arguments.loss == "logistic":
+            raise ValueError(f"-C must be finite; {NEARLY_UNPENALISED}")
         raise ValueError("-C must be finite; leave it out for MaxMarginClassifier's hard margin")
     rules = {
         "loss": (is_soft, "needs -C"),

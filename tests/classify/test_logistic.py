@@ -4,7 +4,9 @@ import numba
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from sklearn.base import clone
 from sklearn.datasets import load_breast_cancer, load_iris
+from sklearn.ensemble import BaggingClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.multiclass import OneVsRestClassifier
@@ -74,8 +76,18 @@ def test_a_kernel_has_probabilities_for_two_classes_only():
     assert model.objective_bound_ <= least(factor, SIGNS, 3) <= model.objective_
     theirs = peer(3).fit(factor, SIGNS).predict_proba(factor)
     np.testing.assert_allclose(model.predict_proba(X), theirs, atol=0.01)
-    with pytest.raises(ValueError, match="OneVsRestClassifier"):
-        model.fit(X, np.arange(120) % 3).predict_proba(X)
+    bag = BaggingClassifier(clone(model), 2, random_state=0).fit(X, three := np.arange(120) % 3)
+    assert bag.score(X, three) > 0.5
+    with np.errstate(divide="ignore"):
+        np.testing.assert_allclose(np.exp(bag.predict_log_proba(X)), bag.predict_proba(X))
+    assert not hasattr(model.fit(X, three), "predict_proba")
+    assert not hasattr(model, "predict_log_proba")
+
+
+def test_an_infinite_c_points_to_the_nearest_model():
+    for loss, advice in (("logistic", "large one"), ("hinge", "MaxMarginClassifier")):
+        with pytest.raises(ValueError, match=advice):
+            mg.SoftMarginClassifier(np.inf, loss).fit(X, SIGNS)
 
 
 @pytest.mark.parametrize("loss", ["logistic", "hinge"])

@@ -43,11 +43,16 @@ def test_one_columns_unit_does_not_weaken_the_others(form, unit):
     X = rng.standard_normal((400, 3))
     labels = X[:, 0] + 0.3 * rng.standard_normal(400) > 0
     plain = mg.MaxMarginClassifier().fit(X, labels).score(X, labels)
+    # Beyond 1e4, the column's weight costs next to nothing, so its unit no longer moves the margin.
+    free = mg.MaxMarginClassifier(rtol=1e-7).fit(X * [1, 1, min(unit, 1e4)], labels)
     X[:, 2] *= unit
     model = mg.MaxMarginClassifier().fit(form(X), labels)
     assert model.separable_ is False
+    assert model.margin_ == pytest.approx(free.margin_, rel=1e-4)
+    assert free.margin_ <= model.margin_bound_ * (1 + 1e-9) <= 1.01 * model.margin_
     # At 1e13, one rounding of y moves A.T @ y by more than the tolerance allows.
-    assert model.status_ == "solved" or unit == 1e13
+    assert model.status_ in (("solved", "stalled") if unit == 1e13 else ("solved",))
+    assert model.counts_.matvecs < 500
     assert model.score(X, labels) == pytest.approx(plain, abs=0.01)
 
 
