@@ -6,6 +6,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import redirect_stderr, redirect_stdout
 
 from .._version import __version__
 from ..oracles import OracleError
@@ -59,6 +60,12 @@ def _after_interrupt(arguments: argparse.Namespace, has_answer: bool) -> str:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    # Under pythonw both streams are None.
+    with redirect_stdout(sys.stdout or io.StringIO()), redirect_stderr(sys.stderr or io.StringIO()):
+        return _run(argv)
+
+
+def _run(argv: Sequence[str] | None) -> int:
     arguments = _parser().parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A file or pipe gets UTF-8: the system's code page may not hold the user's labels.

@@ -1,6 +1,8 @@
 """`matvec-games predict`."""
 
 import argparse
+import csv
+import sys
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +11,7 @@ import numpy as np
 from ..io import Dataset, FileError, Model
 from ..io.labels import is_unknown, label_key
 from ..io.model import matching_order
+from ..study.tables import inert
 from .arguments import add_command, add_file_flags, load
 from .output import Exit, tell
 
@@ -24,6 +27,9 @@ def register(commands: Any) -> None:
     add = parser.add_mutually_exclusive_group().add_argument
     add("--scores", action="store_true", help="follow each label by its scores, after tabs")
     add("--probabilities", action="store_true", help="or by each class's, after --loss logistic")
+    parser.add_argument(
+        "--csv", action="store_true", help="print CSV that is safe in a spreadsheet"
+    )
     add_file_flags(parser, labels=True)
     parser.set_defaults(run=run)
 
@@ -40,14 +46,22 @@ def run(arguments: argparse.Namespace) -> Exit:
         index_base=None if model.index_base < 0 else int(model.index_base),
     )
     codes, scores = model.classify(_aligned(arguments.file, dataset, model))
-    lines = model.classes[codes].tolist()
+    classes, headings = model.classes.tolist(), []
     if arguments.probabilities:
-        scores = model.probabilities(scores)
-        tell(f"the probabilities are those of {', '.join(model.classes.tolist())}")
-    if arguments.scores or arguments.probabilities:
-        rows = zip(lines, scores.tolist(), strict=True)
-        lines = ["\t".join([label, *(f"{score:.9g}" for score in row)]) for label, row in rows]
-    print("\n".join(lines))
+        scores, headings = model.probabilities(scores), [f"probability {c}" for c in classes]
+        tell(f"the probabilities are those of {', '.join(classes)}")
+    elif arguments.scores:
+        headings = ["score"] if scores.shape[1] == 1 else [f"score {c}" for c in classes]
+    rows = [
+        [classes[code], *(f"{score:.9g}" for score in row)]
+        for code, row in zip(codes.tolist(), scores[:, : len(headings)].tolist(), strict=True)
+    ]
+    if arguments.csv:
+        # Every cell is quoted, since a spreadsheet may also split at semicolons.
+        writer = csv.writer(sys.stdout, lineterminator="\n", quoting=csv.QUOTE_ALL)
+        writer.writerows(map(inert, row) for row in [["label", *headings], *rows])
+    else:
+        print("\n".join(map("\t".join, rows)))
     if dataset.labels:
         code = {label_key(label): number for number, label in enumerate(model.classes.tolist())}
         known = {

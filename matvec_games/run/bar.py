@@ -1,6 +1,7 @@
 """The progress bar: the gap against its target, and an estimate of the products left."""
 
 import math
+import sys
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -70,7 +71,8 @@ def shared_bar(is_shown: bool) -> Iterator[Callable[[str], None]]:
         return
     from tqdm import tqdm
 
-    with tqdm(bar_format=_FORMAT, miniters=0, dynamic_ncols=True) as bar:
+    is_hidden = sys.stderr is None  # as under pythonw
+    with tqdm(bar_format=_FORMAT, miniters=0, dynamic_ncols=True, disable=is_hidden) as bar:
         token = _shared.set(bar)
         try:
             yield lambda title: bar.set_description_str(f"{title}: ", refresh=False)

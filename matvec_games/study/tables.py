@@ -2,10 +2,13 @@
 
 import csv
 import os
+import re
 from collections.abc import Sequence
 from typing import Any
 
 Row = dict[str, Any]
+
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
 def as_text(lines: Sequence[Sequence[str]], left: int = 1) -> str:
@@ -19,10 +22,12 @@ def write_csv(path: str | os.PathLike[str], rows: Sequence[Row]) -> None:
     with open(path, "w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, list(dict.fromkeys(name for row in rows for name in row)))
         writer.writeheader()
-        writer.writerows({name: _inert(value) for name, value in row.items()} for row in rows)
+        writer.writerows({name: inert(value) for name, value in row.items()} for row in rows)
 
 
-def _inert(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
-    is_formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+def inert(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula. A signed number is none."""
+    if not isinstance(value, str) or _NUMBER.fullmatch(value):
+        return value
+    is_formula = value.startswith(("\t", "\r")) or value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if is_formula else value

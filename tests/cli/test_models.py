@@ -1,5 +1,6 @@
 """Soft margins, kernels, payoff tables and awkward labels, through the commands and `mg.io`."""
 
+import csv
 import json
 import os
 import subprocess
@@ -213,3 +214,27 @@ def test_probabilities_and_the_stored_sample_of_version_3(run):
     run("fit", "t.csv", "-C", 1, "--model", "m.npz")
     done = run("predict", "m.npz", "t.csv", "--probabilities")
     assert (done.code, done.out, "--loss logistic" in done.err) == (2, "", True)
+
+
+@pytest.mark.parametrize("label", ["=1+1", "@SUM(A1)", "+A1", "-1+A1", "=A1;=B1", '="a,b"'])
+def test_predicted_csv_holds_no_formula(run, label):
+    quoted = label.replace('"', '""')
+    write("t.csv", f'x,kind\n-1,"{quoted}"\n1,-1\n')
+    run("fit", "t.csv", "-C", 1, "--loss", "logistic", "--model", "m.npz")
+    assert run("predict", "m.npz", "t.csv").out == f"{label}\n-1\n"
+    for flags, width in (([], 1), (["--scores"], 2), (["--probabilities"], 3)):
+        rows = list(csv.reader(run("predict", "m.npz", "t.csv", "--csv", *flags).out.splitlines()))
+        assert [row[0] for row in rows] == ["label", f"'{label}", "-1"]
+        assert {len(row) for row in rows} == {width}
+        assert all(abs(float(cell)) < 1 for row in rows[1:] for cell in row[1:])
+
+
+def test_nothing_needs_standard_error(run, monkeypatch):
+    write("t.csv", "x,kind\n-1,a\n1,b\n")
+    monkeypatch.setattr("sys.stderr", None)
+    assert mg.solve([[1.0]], progress=True).status == "solved"
+    assert (
+        mg.SoftMarginClassifier(progress=True).fit([[0], [1], [2]], [0, 1, 2]).status_ == "solved"
+    )
+    assert run("fit", "t.csv", "--model", "m.npz").code == 0
+    assert run("predict", "m.npz", "t.csv").out == "a\nb\n"
