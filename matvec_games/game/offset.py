@@ -1,13 +1,12 @@
 """Takes a common offset out of stored samples, exactly, so that time stamps cost no digits."""
 
-from dataclasses import replace
-
 import numpy as np
 import scipy.sparse as sp
 
 from .._compiled import norm
 from .._types import Array, Matrix, Vector
 from ..oracles.adapt import SignedOracle
+from ..oracles.base import Oracle
 from ..oracles.black_box import stored_oracle
 from .problem import Problem
 
@@ -16,13 +15,16 @@ _FAR = 1e4  # times the spread of the samples
 _MOST_ENTRIES = 1 << 27  # of the moved copy
 
 
-def without_offset(problem: Problem) -> Problem:
-    """With an intercept, moving every sample alike changes nothing but that intercept."""
+def without_offset(problem: Problem) -> tuple[Oracle, Vector | None]:
+    """With an intercept, moving every sample alike changes nothing but that intercept.
+
+    Returns the oracle to solve on, and what has been taken from every sample.
+    """
     meter, balance = problem.oracle, problem.plane_costs[0].balance
     if balance is None or not (meter.traits.is_trusted and meter.traits.has_rows):
-        return problem
+        return meter.source, None
     if (meter.traits.cost or 0) > _MOST_ENTRIES or not _may_be_far(meter.traits.row_norms):
-        return problem
+        return meter.source, None
     view = meter.rows()
     sides = view.row_signs if problem.flips is not None else -balance * view.row_signs
     rows = np.linspace(0, sides.size - 1, _GLANCE).astype(int)
@@ -31,12 +33,12 @@ def without_offset(problem: Problem) -> Problem:
     few = sides[rows, None] * _dense(taken[:, used])
     far = used[np.abs(few[0]) > _FAR * norm(np.ptp(few, axis=0))]
     if not far.size:
-        return problem
+        return meter.source, None
     columns = sides[:, None] * _dense(view.matrix[:, far])
     ratios = columns / columns[0]
     is_exact = ((ratios > 0.51) & (ratios < 1.99)).all(axis=0)  # in their differences
     if not is_exact.any():
-        return problem
+        return meter.source, None
     offset = np.zeros(meter.shape[1])
     offset[far[is_exact]] = columns[0, is_exact]
     if view.is_sparse:
@@ -45,8 +47,7 @@ def without_offset(problem: Problem) -> Problem:
     else:
         moved = sides[:, None] * view.matrix - offset
     samples = stored_oracle(moved)
-    meter.use(samples if problem.flips is not None else SignedOracle(samples, -balance))
-    return replace(problem, offset=offset)
+    return samples if problem.flips is not None else SignedOracle(samples, -balance), offset
 
 
 def _may_be_far(norms: Vector | None) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from itertools import chain
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,9 +16,9 @@ from .._types import Array, Matrix, Vector
 from ..ledger import Counts, Ledger, tree_depth
 from .adapt import as_oracle
 from .audit import Audit
-from .base import COMPLEX_QUERY, Oracle, flat_vector
+from .base import COMPLEX_QUERY, flat_vector
 from .kernels.oracle import KernelOracle
-from .memory import Pair, Recollection
+from .log import Pair, QueryLog
 from .rounds import Round
 from .views import RowView
 
@@ -43,19 +43,6 @@ class TimeUp(LimitReached):
     pass
 
 
-class Journal(Protocol):
-    """A store of earlier answers."""
-
-    is_suspect: bool
-    """Whether A has been seen to answer a little differently now."""
-
-    def recall(self, adjoint: bool, query: Vector) -> Vector | None: ...
-
-    def record(self, adjoint: bool, query: Vector, answer: Vector) -> None: ...
-
-    def forget(self) -> None: ...
-
-
 class MeteredOracle:
     """Counts every product with A, and refuses the one that would pass `budget`.
 
@@ -66,7 +53,8 @@ class MeteredOracle:
         reserve: Products held back from the budget, for the certificate.
         deadline: The time after which products are refused, on the package's clock.
         audit: Tests the answers against each other.
-        journal: Keeps the answers, and gives back those of an earlier run.
+        journal: A log that keeps the answers, and replays an earlier run's within the budget.
+        memory: Another, whose answers are outside the budget.
     """
 
     def __init__(
@@ -78,28 +66,25 @@ class MeteredOracle:
         reserve: int = 0,
         deadline: float = math.inf,
         audit: Audit | None = None,
-        journal: Journal | None = None,
+        journal: QueryLog | None = None,
+        memory: QueryLog | None = None,
     ) -> None:
-        self.use(as_oracle(A))
+        self.source = as_oracle(A)
+        self.traits, self.shape = self.source.traits, self.source.shape
+        self._cost = self.traits.cost or sum(self.shape)
         self.ledger = ledger or Ledger()
         self.ledger.counts_real_rounds |= self.traits.workers is not None
         self.budget, self.reserve, self.deadline = budget, reserve, deadline
-        self.audit, self.journal = audit, journal
+        self.audit, self.journal, self.memory = audit, journal, memory
+        self.stores = [log for log in (journal, memory) if log]
         self._recent: dict[bool, list[tuple[Vector, Vector, bool]]] = {False: [], True: []}
         self.witnesses: list[Listener] = []
         """These are told only of the products that were paid for in this run."""
         self._listeners: list[Listener] = []
         self._gate: Callable[[int], None] | None = None
-        self._is_settling = self._is_proving = False
-        self.may_replay = True
-        self.memory: Journal | None = None
-        """As `journal`, but its answers are outside the budget."""
-        self._counted: set[bool] = set()
-        self._free = 0
-
-    def use(self, source: Oracle) -> None:
-        self.source, self.traits, self.shape = source, source.traits, source.shape
-        self._cost = self.traits.cost or sum(self.shape)
+        self._is_settling = self._is_proving = self._has_forgotten = False
+        self._counted: set[bool] = set()  # the sides whose remembered products are all counted
+        self._free = 0  # answers that are `used`, but are outside the budget
 
     @property
     def noise(self) -> float:
@@ -199,7 +184,7 @@ class MeteredOracle:
 
     def remembered(self, adjoint: bool) -> list[Pair]:
         """Earlier runs' products on one side, for a look that is not counted."""
-        return self.memory.pairs(adjoint) if isinstance(self.memory, Recollection) else []
+        return self.memory.pairs(adjoint) if self.memory else []
 
     def recalled(self, adjoint: bool) -> list[Pair]:
         if (pairs := self.remembered(adjoint)) and adjoint not in self._counted:
@@ -208,16 +193,13 @@ class MeteredOracle:
         return pairs
 
     @property
-    def stores(self) -> list[Journal]:
-        return [store for store in (self.journal, self.memory) if store]
-
-    @property
     def leans_on_the_past(self) -> bool:
-        return self.may_replay and self.ledger.total.replayed + self.ledger.total.recalled > 0
+        total = self.ledger.total
+        return not self._has_forgotten and total.replayed + total.recalled > 0
 
     def stop_replaying(self) -> None:
         """For when earlier answers have turned out to be another matrix's. The audit held some."""
-        self.may_replay, self._recent = False, {False: [], True: []}
+        self._has_forgotten, self._recent = True, {False: [], True: []}
         self.audit = self.audit and Audit(self.source)
         for store in self.stores:
             store.forget()
@@ -323,7 +305,7 @@ class MeteredOracle:
         if self._is_proving:
             return None
         if self.memory and (answer := self.memory.recall(adjoint, query)) is not None:
-            self._free += not isinstance(self.memory, Recollection)  # which no run repeats
+            self._free += self.memory.repeats_a_run
             self.ledger.count("recalled", adjoint not in self._counted)
             return answer
         if self.journal and (answer := self.journal.recall(adjoint, query)) is not None:

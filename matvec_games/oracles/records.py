@@ -21,7 +21,6 @@ from contextlib import suppress
 import numpy as np
 
 from .._types import Vector
-from ..rounding import fits_float32
 
 _HEADER = struct.Struct("<IQQ")  # version, n, d
 _FRAME = struct.Struct("<cI")  # kind, CRC-32 of the kind and the body
@@ -34,13 +33,6 @@ def as_bytes(*vectors: Vector) -> bytes:
 
 def as_numbers(body: bytes) -> Vector:
     return np.frombuffer(body, "<f8").astype(np.float64)
-
-
-def agree(stored: Vector, answer: Vector, noise: Vector | float) -> bool:
-    """Whether two answers to one random query may come from one matrix."""
-    # Another BLAS or thread count rounds differently; float32 answers end in zero bits.
-    share, sizes = 1e-5 if fits_float32(stored) else 1e-11, np.abs(stored)
-    return bool((np.abs(answer - stored) <= share * (sizes + np.median(sizes)) + noise).all())
 
 
 def _framed(kind: bytes, body: bytes) -> bytes:
@@ -151,7 +143,7 @@ class RecordFile:
         except OSError:
             return False
         finally:
-            RecordFile.open(self, mode)
+            self.open(mode)
         return True
 
     def rewrite(self, records: Iterable[tuple[bytes, bytes]]) -> None:

@@ -4,7 +4,8 @@ import math
 import os
 import time
 from collections.abc import Callable, Iterable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,14 +20,14 @@ from ..game.problem import Problem
 from ..game.state import RunState
 from ..game.tolerance import Tolerance
 from ..methods import Method, resolve_method
-from ..methods.protocol import adapted
+from ..methods.protocol import BaseMethod, adapted
 from ..oracles import MeteredOracle, as_oracle
 from ..oracles.audit import Audit
 from ..oracles.base import Oracle
 from ..oracles.conversion import as_numpy
-from ..oracles.memory import Recollection
+from ..oracles.log import QueryLog
+from ..oracles.memory import MemoryLog
 from ..oracles.protocol import OracleError
-from ..oracles.records import RecordFile
 from .bar import progress_bar
 from .checkpoint import Checkpoint
 from .driver import Callback, Driver
@@ -73,58 +74,62 @@ def drive(
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of one argument, not {callback!r}")
     settings, oracle = adapted(resolve_method(method)), as_oracle(A, row_norm=row_norm)
-    traits = oracle.traits
-    audit = None if traits.is_trusted else Audit(oracle)
-    meter = MeteredOracle(oracle, deadline=deadline + (time_limit or math.inf), audit=audit)
-    problem = without_offset(pose(meter))
-    require_integer("max_matvecs", max_matvecs, 2 * problem.planes)
-    meter.budget, meter.reserve = max_matvecs or math.inf, 2 * problem.planes
-    file = None if checkpoint is None else Checkpoint(checkpoint, oracle.shape, problem.planes)
-    for cost, size in zip((problem.y_cost, problem.x_cost), problem.shape, strict=True):
+    draft = pose(MeteredOracle(oracle))  # the meter's reserve and source depend on the problem
+    require_integer("max_matvecs", max_matvecs, 2 * draft.planes)
+    for cost, size in zip((draft.y_cost, draft.x_cost), draft.shape, strict=True):
         check_written(cost, size)
-    x, y = starting_pair(warm_start, problem.shape)
-    source, is_stored = meter.source, traits.has_rows or traits.has_entries
-    if not (settings.reads_rows and is_stored):
-        meter.journal = file
-        if source.remembered:
-            meter.memory = Recollection(source.remembered, source.remembered_signs, traits.is_gram)
-        elif not is_stored and (memory := getattr(settings, "memory", 0)):
-            meter.memory = Trail(memory, (settings, seed, traits.block), (x, y))
+    x, y = starting_pair(warm_start, draft.shape)
+    file = None if checkpoint is None else Checkpoint(checkpoint, oracle.shape, draft.planes)
+    source, offset = without_offset(draft)
+    reads_entries = settings.reads_rows and (oracle.traits.has_rows or oracle.traits.has_entries)
+    meter = MeteredOracle(
+        source,
+        budget=max_matvecs or math.inf,
+        reserve=2 * draft.planes,
+        deadline=deadline + (time_limit or math.inf),
+        audit=None if oracle.traits.is_trusted else Audit(oracle),
+        journal=None if reads_entries else file,
+        memory=None if reads_entries else _memory(source, settings, seed, (x, y)),
+    )
+    problem = pose(meter) if offset is None else replace(pose(meter), offset=offset)
     earlier = getattr(warm_start, "result", warm_start)
-    # Going the same way again takes time and steps, so these limits would strike where they did.
+    # A replay takes time and steps, so these limits would strike where they did.
     again = {Status.stalled: True, Status.time_limit: time_limit, Status.stopped: callback}
     if not isinstance(earlier, Result) or again.get(earlier.status):
         earlier = None
     game = Game.of(problem, RunState(problem, tolerance, np.random.default_rng(seed)))
     settings.check(game)
     with ExitStack() as stack:
-        if file:
-            stack.enter_context(closing(file)).open()
-        if isinstance(meter.memory, Recollection):
-            stack.enter_context(closing(meter.memory)).open()
-            if meter.memory.file.is_in_use:
-                game.note(
-                    "another solve is using the memory's file, so this one adds nothing to it"
-                )
+        for log in filter(None, (file, meter.memory)):
+            stack.enter_context(log.opened())
         stack.enter_context(oracle.in_use())
         show = stack.enter_context(progress_bar(progress, max_matvecs))
         driver = Driver(
             game, settings, started=started, checkpoint=file, callback=callback, show=show
         )
-        files = [file, meter.memory.file if isinstance(meter.memory, Recollection) else None]
         try:
             result = driver.run(x, y, earlier)
         except OracleError as error:
-            error.args = ("; ".join([str(error), *_notices(files)]),)
+            error.args = ("; ".join([str(error), *_notices(meter)]),)
             raise
         except MemoryError as error:
-            raise _with_advice(error, settings, traits.has_entries) from error
-        vars(result)["notes"] += _notices(files)
+            raise _with_advice(error, settings, oracle.traits.has_entries) from error
+        vars(result)["notes"] += _notices(meter)
         return result, driver
 
 
-def _notices(files: list[RecordFile | None]) -> tuple[str, ...]:
-    return tuple(file.notice for file in files if file and file.notice)
+def _memory(oracle: Oracle, method: BaseMethod, seed: int, start: Any) -> QueryLog | None:
+    """The oracle's own, or else one for the result to carry to a warm start."""
+    traits, room = oracle.traits, getattr(method, "memory", 0)
+    if oracle.remembered:
+        return MemoryLog(oracle.remembered, oracle.remembered_signs, traits.is_gram)
+    if room and not (traits.has_rows or traits.has_entries):
+        return Trail(room, (method, seed, traits.block, traits.workers), start)
+    return None
+
+
+def _notices(meter: MeteredOracle) -> tuple[str, ...]:
+    return tuple(log.file.notice for log in meter.stores if log.file and log.file.notice)
 
 
 def _with_advice(error: MemoryError, method: Method, is_kernel: bool) -> MemoryError:

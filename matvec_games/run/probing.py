@@ -7,7 +7,7 @@ import numpy as np
 from .._types import Vector
 from ..game.problem import Problem
 from ..game.state import RunState
-from ..oracles.memory import Recollection
+from ..oracles.memory import MemoryLog
 
 
 def probe(problem: Problem, state: RunState) -> None:
@@ -32,8 +32,12 @@ def probe(problem: Problem, state: RunState) -> None:
 def _recognise(problem: Problem, state: RunState, probe: Vector | None) -> None:
     """Check the memory. It is free if the memory began with this run's seed."""
     oracle, d = problem.oracle, problem.oracle.shape[1]
-    if not isinstance(memory := oracle.memory, Recollection):
+    if not isinstance(memory := oracle.memory, MemoryLog):
         return
+    if memory.file and memory.file.is_in_use:
+        state.report.note(
+            "another solve is using the memory's file, so this one adds nothing to it"
+        )
     if (x := memory.test_query) is None:
         x = np.random.default_rng(d).standard_normal(d) if probe is None else probe
     with oracle.proving():

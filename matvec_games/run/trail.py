@@ -12,14 +12,15 @@ import numpy as np
 from .._types import Vector
 from ..game import Game
 from ..game.state import Start
-from ..oracles.memory import OVERHEAD, TRAIL_SHARE, Fingerprint, fingerprint
+from ..oracles.log import OVERHEAD, Key, QueryLog
+from ..oracles.memory import TRAIL_SHARE
 from .certificate import Certificate
 from .result import Result, Status
 
 _SHARE_OF_GAP, _WIDENINGS = 1e-6, 8  # by which a bound may miss, and still be the same bound
 
 
-class Trail:
+class Trail(QueryLog):
     """A run's answers, which its result carries.
 
     Args:
@@ -28,27 +29,22 @@ class Trail:
         start: The warm start.
     """
 
-    is_suspect = False
-
     def __init__(self, memory: int, settings: Any, start: tuple[Any, Any]) -> None:
+        super().__init__()
         self._room, self._settings, self._start = memory // TRAIL_SHARE, settings, start
-        self._answers: dict[tuple[bool, Fingerprint], Vector] = {}
-        self._earlier = self._answers.copy()
+        self._answers: dict[Key, Vector] = {}
         self._bytes = self._length = 0
         self._leads_on = True
-
-    def recall(self, adjoint: bool, query: Vector) -> Vector | None:
-        answer = self._earlier.get((adjoint, fingerprint(query))) if self._earlier else None
-        return None if answer is None else answer.copy()
 
     def record(self, adjoint: bool, query: Vector, answer: Vector) -> None:
         if self._bytes + answer.nbytes + OVERHEAD > self._room:
             self._leads_on = False
-        elif self._answers.setdefault((adjoint, fingerprint(query)), answer) is answer:
+        elif self._answers.setdefault(self._key(adjoint, query), answer) is answer:
             self._bytes += answer.nbytes + OVERHEAD
 
     def forget(self) -> None:
-        self._answers, self._earlier, self._bytes, self._leads_on = {}, {}, 0, False
+        super().forget()
+        self._answers, self._bytes, self._leads_on = {}, 0, False
 
     def attach(self, result: Result, length: int) -> None:
         """A run that got no further than the last is not retraced, or a chain would stand still."""
