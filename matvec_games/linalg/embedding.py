@@ -3,7 +3,8 @@
 import numpy as np
 import scipy.sparse as sp
 
-from .._types import Matrix
+from .._compiled import kernel
+from .._types import Array, Matrix, Vector
 from .._validation import require_integer
 from ..ledger import Ledger
 
@@ -27,9 +28,21 @@ def sparse_embedding(
         return sp.eye_array(columns, format="csc")
     bands = min(per_column, size)
     edges = np.arange(bands + 1) * size // bands
-    draws = (rng.random((columns, bands)) * (2 * np.diff(edges))).astype(np.int64)
-    signs = (1 - 2 * (draws & 1)) / np.sqrt(bands)
+    values, rows = _entries(rng.random((columns, bands)), edges)
     if ledger:
-        ledger.elementwise(draws.size, 3)
-    parts = (signs.ravel(), (edges[:-1] + (draws >> 1)).ravel(), bands * np.arange(columns + 1))
-    return sp.csc_array(parts, shape=(size, columns))
+        ledger.elementwise(values.size, 2)
+    return sp.csc_array((values, rows, bands * np.arange(columns + 1)), shape=(size, columns))
+
+
+@kernel
+def _entries(uniforms: Array, edges: Array) -> tuple[Vector, Array]:
+    """Each uniform number picks a row in its band, and a sign."""
+    columns, bands = uniforms.shape
+    values, rows = np.empty(uniforms.size), np.empty(uniforms.size, np.int64)
+    signed = np.array([1.0, -1.0]) / np.sqrt(bands)
+    for column in range(columns):
+        for band in range(bands):
+            draw = int(uniforms[column, band] * (2 * (edges[band + 1] - edges[band])))
+            values[column * bands + band] = signed[draw & 1]
+            rows[column * bands + band] = edges[band] + (draw >> 1)
+    return values, rows

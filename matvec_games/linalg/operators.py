@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from .._types import Array, Matrix, Vector
+from .._types import LinearMap, Matrix, Vector
 from ..ledger import Ledger
 from ..oracles import MatvecOracle
+from .triangular import forward_substitute
 
 _IN_SPAN = 1e-11
 
@@ -27,27 +28,41 @@ class LeftProduct:
 
 
 class _Window:
-    """A few orthonormal queries, and their answers."""
+    """A few queries and their answers, in the echelon form of Gaussian elimination with pivoting.
+
+    A query's weights are read off at the pivots. So splitting it takes one pass over the window,
+    where an orthogonal basis would take four.
+    """
 
     def __init__(self, room: int, inputs: int, outputs: int, ledger: Ledger) -> None:
-        self.queries, self.answers = np.empty((room, inputs)), np.empty((room, outputs))
-        self.size, self._ledger = 0, ledger
+        self._queries, self._answers = np.empty((room, inputs)), np.empty((room, outputs))
+        self._pivots: list[int] = []
+        self._ledger = ledger
 
-    def split(self, query: Vector) -> tuple[Vector, Vector]:
-        """Return the answer to the part of the query inside the window, and the other part."""
-        if not self.size:
-            return np.zeros(self.answers.shape[1]), query
-        ledger, Q = self._ledger, self.queries[: self.size]
-        weights = ledger.apply(Q, query)
-        rest = ledger.add(query, -1, ledger.apply(Q.T, weights))
-        again = ledger.apply(Q, rest)  # once is not enough after cancellation
-        rest = ledger.add(rest, -1, ledger.apply(Q.T, again))
-        return ledger.apply(self.answers[: self.size].T, ledger.add(weights, 1, again)), rest
+    def clear(self) -> None:
+        self._pivots = []
 
-    def keep(self, unit_query: Vector, answer: Array) -> None:
-        if self.size < len(self.queries):
-            self.queries[self.size], self.answers[self.size] = unit_query, answer
-            self.size += 1
+    def answer(self, query: Vector, product: LinearMap) -> Vector:
+        """Only the part of the query outside the window is sent to `product`."""
+        ledger, size = self._ledger, len(self._pivots)
+        rest, largest_term = query, 0.0
+        if size:
+            at_pivots, weights = self._queries[:size, self._pivots].T.copy(), query[self._pivots]
+            forward_substitute(at_pivots, weights)
+            ledger.charge(size * (size + 1) // 2, size)
+            rest = ledger.add(query, -1, ledger.apply(self._queries[:size].T, weights))
+            rest[self._pivots] = 0
+            largest_term = np.abs(weights * at_pivots.diagonal()).max()
+            known = ledger.apply(self._answers[:size].T, weights)
+        ledger.reduction(rest.size)
+        pivot = int(np.abs(rest).argmax())
+        if abs(rest[pivot]) <= _IN_SPAN * largest_term:
+            return known if size else np.zeros(self._answers.shape[1])
+        answer = product(rest)
+        if size < len(self._queries):
+            self._queries[size], self._answers[size] = rest, answer
+            self._pivots.append(pivot)
+        return ledger.add(known, 1, answer) if size else answer
 
 
 class Recalling:
@@ -57,29 +72,18 @@ class Recalling:
     """
 
     def __init__(self, A: MatvecOracle, ledger: Ledger, room: int = 16) -> None:
-        self._A, self._ledger, self.shape = A, ledger, A.shape
+        self._A, self.shape = A, A.shape
         n, d = A.shape
         self._forward, self._adjoint = _Window(room, d, n, ledger), _Window(room, n, d, ledger)
 
     def reset(self, x: Vector, Ax: Vector) -> None:
         """Forget everything but this one product."""
-        self._forward.size = self._adjoint.size = 0
-        if (length := self._ledger.norm(x)) > 0:
-            self._forward.keep(*(self._ledger.multiply(1 / length, v) for v in (x, Ax)))
+        self._forward.clear()
+        self._adjoint.clear()
+        self._forward.answer(x, lambda _: Ax)
 
     def matvec(self, x: Vector) -> Vector:
-        return self._product(self._forward, x, adjoint=False)
+        return self._forward.answer(x, self._A.matvec)
 
     def rmatvec(self, y: Vector) -> Vector:
-        return self._product(self._adjoint, y, adjoint=True)
-
-    def _product(self, window: _Window, query: Vector, adjoint: bool) -> Vector:
-        ledger = self._ledger
-        known, rest = window.split(query)
-        length = ledger.norm(rest)
-        if length <= _IN_SPAN * ledger.norm(query):
-            return known
-        rest = ledger.multiply(1 / length, rest)
-        answer = self._A.rmatvec(rest) if adjoint else self._A.matvec(rest)
-        window.keep(rest, answer)
-        return ledger.add(known, length, answer)
+        return self._adjoint.answer(y, self._A.rmatvec)

@@ -6,10 +6,12 @@ from functools import partial
 import numpy as np
 import scipy.sparse as sp
 
+from .._compiled import in_threads, kernel, threads_for
 from .._types import Array, LinearMap, Matrix, Vector
 from .._validation import require_choice
 from ..ledger import Ledger
 from ..oracles import MatvecOracle
+from ..oracles.views import Lines, csr_lines
 from .cores import DenseCore
 from .iterative import FlexibleCG, PrecondRichardson
 from .operators import LeftProduct
@@ -19,14 +21,33 @@ from .reductions import TransposeSolve
 _POWER_STEPS = 4
 
 
+@kernel
+def _add_rows(S: Lines, scale: Vector, AT: Lines, first: int, last: int, C: Array) -> None:
+    """Add each scaled row of AT to those of C's rows `first` to `last` that S's column names."""
+    for i in range(scale.size):
+        start, end = np.uint64(AT.starts[i]), np.uint64(AT.starts[i + 1])
+        for entry in range(np.uint64(S.starts[i]), np.uint64(S.starts[i + 1])):
+            if first <= S.indices[entry] < last:
+                row, weight = C[S.indices[entry]], S.data[entry] * scale[i]
+                for k in range(start, end):
+                    row[AT.indices[k]] += weight * AT.data[k]
+
+
 def sketch_twice(S: Matrix, scale: Vector, AT: Matrix, ledger: Ledger) -> Array:
     """Lemma 5.16: S B T for B = diag(scale) A, from A @ T and with no further product."""
-    left = sp.csc_array(S, copy=True)
-    left.data = left.data * np.repeat(scale, np.diff(left.indptr))
-    ledger.elementwise(left.size)
-    ledger.product(AT.size * left.size // left.shape[1], left.shape[1])
-    C = left @ AT
-    return np.asarray(C.toarray() if sp.issparse(C) else C)
+    S = sp.csc_array(S)
+    terms = AT.size * S.size // S.shape[1]
+    ledger.elementwise(S.size)
+    ledger.product(terms, S.shape[1])
+    if not sp.issparse(AT):
+        scaled = S.data * np.repeat(scale, np.diff(S.indptr))
+        return np.asarray(sp.csc_array((scaled, S.indices, S.indptr), S.shape) @ AT)
+    # Each thread has rows of C to itself, so their number changes no digit.
+    C, parts = np.zeros((S.shape[0], AT.shape[1])), threads_for(terms)
+    cuts = [len(C) * part // parts for part in range(parts + 1)]
+    columns, rows = csr_lines(S.T), csr_lines(sp.csr_array(AT))
+    in_threads(lambda part: _add_rows(columns, scale, rows, cuts[part], cuts[part + 1], C), parts)
+    return C
 
 
 def _top_eigenvalue(C: Array, ledger: Ledger) -> float:
