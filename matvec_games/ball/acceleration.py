@@ -46,13 +46,14 @@ def accelerate(
     parameters: BallParameters,
     start: SoftmaxPoint,
     on_centre: Callable[[Vector, Vector], None] | None = None,
+    on_mirror_step: Callable[[Vector, Vector], None] | None = None,
 ) -> Iterator[BallStep]:
     """Minimise the smoothing on the unit ball, with one oracle call a step and no bisection.
 
     The regularisation is guessed, and the step is damped by how far the guess fell short. The
     weights are those that the oracle's measured accuracy allows: twice the usual ones for an exact
     answer, as in Guler's second proximal point method. `on_centre` is told each centre and its
-    scores before they are used.
+    scores before they are used, and `on_mirror_step` each point of the mirror descent sequence.
     """
     ledger, (_, radius, floor) = smoothing.ledger, parameters
     x = v = start.x
@@ -80,6 +81,8 @@ def accelerate(
             Av = ledger.add(Av, -weight, smoothing.A.matvec(point.gradient))
         if (length := ledger.norm(v)) > 1:
             v, Av = ledger.multiply(1 / length, v), ledger.multiply(1 / length, Av)
+        if on_mirror_step:
+            on_mirror_step(v, Av)
         fitting = regularisation * ledger.norm(step) / radius
         guess = max(floor, min(max(fitting, guess / 2), 2 * guess))
 

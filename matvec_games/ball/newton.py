@@ -28,7 +28,9 @@ def is_accurate(
 ) -> bool:
     """The optimality condition, for a step from the centre to this point."""
     ledger, shift = point.smoothing.ledger, regularisation + multipliers[1]
-    residual = ledger.add(ledger.add(point.gradient, shift, step), multipliers[0], point.x)
+    residual = ledger.add(point.gradient, shift, step)
+    if multipliers[0]:
+        residual = ledger.add(residual, multipliers[0], point.x)
     return ledger.norm(residual) <= accuracy * shift * ledger.norm(step)
 
 

@@ -40,7 +40,7 @@ class RecycledQuadratic:
         for _ in range(2 if len(self._basis) else 0):
             overlap = ledger.apply(self._basis, direction)
             direction = ledger.add(direction, -1, ledger.apply(self._basis.T, overlap))
-        length = ledger.norm(direction)
+        length = ledger.norm(direction) if len(self._basis) else before
         if length <= 1e-9 * before:
             return False
         direction = ledger.multiply(1 / length, direction)
@@ -59,14 +59,18 @@ class RecycledQuadratic:
         ledger = self._ledger
         found = TwoBallStep(np.zeros(gradient.size), (guess[0] * self._may_touch_sphere, guess[1]))
         for _ in range(_MOST_SOLVES):
-            residual = gradient
+            residual, length = gradient, 0.0
             if len(self._basis):
-                found = self._on_span(gradient, regularisation, found.multipliers)
-                residual = ledger.add(gradient, 1, self.hessian(found.step))
-            step, (unit, small) = found
+                weights, multipliers = self._on_span(gradient, regularisation, found.multipliers)
+                found = TwoBallStep(ledger.apply(self._basis.T, weights), multipliers)
+                residual = ledger.add(gradient, 1, ledger.apply(self._images.T, weights))
+                residual = ledger.add(residual, regularisation + sum(multipliers), found.step)
+                length = ledger.norm(weights)
+            unit, small = found.multipliers
             shift = regularisation + unit + small
-            residual = ledger.add(ledger.add(residual, shift, step), unit, self._centre)
-            if ledger.norm(residual) <= tolerance * (regularisation + small) * ledger.norm(step):
+            if unit:
+                residual = ledger.add(residual, unit, self._centre)
+            if ledger.norm(residual) <= tolerance * (regularisation + small) * length:
                 break
             ledger.events["linear solves"] += 1
             if not self._add(self._solver.solve(residual, shift, tolerance)):
@@ -74,13 +78,16 @@ class RecycledQuadratic:
         return found
 
     def _on_span(self, gradient: Vector, regularisation: float, guess: Point) -> TwoBallStep:
+        """The best step in the span, as weights of the basis."""
         ledger, size = self._ledger, len(self._basis)
         values, rotation = np.linalg.eigh(self._basis @ self._images.T)
         ledger.product(size * self._basis.size, gradient.size)
         ledger.eigendecomposition(size)
         ledger.elementwise(size, 2)
         # Away from the sphere the unit ball is slack, as it is around the origin.
-        centre = ledger.apply(self._basis, self._centre) * self._may_touch_sphere
+        centre = np.zeros(size)
+        if self._may_touch_sphere:
+            centre = ledger.apply(self._basis, self._centre)
         step, multipliers = two_ball_quadratic(
             Diagonal(np.maximum(values, 0), ledger),
             ledger.apply(rotation.T, ledger.apply(self._basis, gradient)),
@@ -91,4 +98,4 @@ class RecycledQuadratic:
             guess=guess,
             ledger=ledger,
         )
-        return TwoBallStep(ledger.apply(self._basis.T, ledger.apply(rotation, step)), multipliers)
+        return TwoBallStep(ledger.apply(rotation, step), multipliers)

@@ -41,7 +41,7 @@ def sketch_twice(S: Matrix, scale: Vector, AT: Matrix, ledger: Ledger) -> Array:
     ledger.product(terms, S.shape[1])
     if not sp.issparse(AT):
         scaled = S.data * np.repeat(scale, np.diff(S.indptr))
-        return np.asarray(sp.csc_array((scaled, S.indices, S.indptr), S.shape) @ AT)
+        return np.asanyarray(sp.csc_array((scaled, S.indices, S.indptr), S.shape) @ AT)
     # Each thread has rows of C to itself, so their number changes no digit.
     C, parts = np.zeros((S.shape[0], AT.shape[1])), threads_for(terms)
     cuts = [len(C) * part // parts for part in range(parts + 1)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
+from ..._types import Vector
 from ...ball import BallParameters, accelerate
 from ...ball.acceleration import BallOracle
 from ...game import Candidate, Softmax
@@ -19,6 +20,13 @@ def ball_stages(
     recalling, shortest = Recalling(A, ledger), ShortestMixture(ledger)
     x, scores = game.start_x, A.matvec(game.start_x)
     last_eps = None
+    offers: list[Candidate] = []
+
+    def offer(v: Vector, Av: Vector) -> None:
+        """The iterate is an average of these points, and often trails them."""
+        with ledger.stage("certificate"):
+            offers.append(A.candidate(v, Av, None, None))
+
     for eps in accuracies(A):
         # Only x's direction matters, and shrinking it with the temperature leaves y as it was.
         # From there x grows as it does from 0; from the sphere, the steps would stay short.
@@ -29,11 +37,13 @@ def ball_stages(
         recalling.reset(x, scores)
         start, average = smoothing.at(x, scores), Average(ledger)
         oracle = oracle_for(eps, parameters)
-        for step in accelerate(smoothing, oracle, parameters, start, recalling.reset):
+        for step in accelerate(smoothing, oracle, parameters, start, recalling.reset, offer):
             point, x, scores = step.point, step.x, step.scores
             with ledger.stage("certificate"):
                 shortest.add(*average.add(point.p, point.gradient, weight=step.weight))
                 candidate = A.candidate(x, scores, *shortest.add(point.p, point.gradient))
+            if offers:
+                yield offers.pop()
             yield candidate
             if is_over(A, eps):
                 break
