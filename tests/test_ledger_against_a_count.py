@@ -24,7 +24,9 @@ class Counted(np.ndarray):
             options["out"] = tuple(np.asarray(part) for part in out)
         result = getattr(ufunc, method)(*plain, **options)
         if ufunc is np.matmul:
-            Counted.work += np.size(result) * plain[0].shape[-1]
+            is_gram = np.ndim(result) == 2 and np.shares_memory(*plain)  # numpy forms one triangle
+            entries = len(result) * (len(result) + 1) // 2 if is_gram else np.size(result)
+            Counted.work += entries * plain[0].shape[-1]
         elif method != "__call__":
             Counted.work += np.size(plain[0])
         elif not (ufunc is np.add and any(getattr(part, "is_product", False) for part in inputs)):
@@ -34,12 +36,16 @@ class Counted(np.ndarray):
             result.is_product = ufunc is np.multiply
         return result
 
+    def argmax(self):
+        Counted.work += self.size
+        return np.asarray(self).argmax()
+
 
 def count(core, sketch):
     import matvec_games as mg
     from matvec_games import _compiled, ledger
     from matvec_games.game import Game
-    from matvec_games.linalg import cores
+    from matvec_games.linalg import cores, embedding
 
     def tallied(function, cost):
         def call(*arguments):
@@ -64,6 +70,9 @@ def count(core, sketch):
     ledger.dot = _compiled.dot = tallied(np.dot, lambda a, b: a.size)
     cores.cholesky_solve = tallied(cores.cholesky_solve, lambda L, b: b.size * (b.size + 1))
     cores._steps = tallied(cores._steps, lambda C, _, samples, *rest: 5 * C.shape[1] * samples.size)
+    embedding._entries = tallied(embedding._entries, lambda uniforms, _: 2 * uniforms.size)
+    np.einsum = tallied(np.einsum, lambda _, a, b: a.size)
+    ledger.Ledger.apply = counted(ledger.Ledger.apply)
     np.linalg.cholesky = tallied(np.linalg.cholesky, lambda H: len(H) ** 3 / 6)
     np.linalg.eigh = tallied(np.linalg.eigh, lambda H: 4.5 * len(H) ** 3)
     for name in ("matvec", "rmatvec", "matmat"):

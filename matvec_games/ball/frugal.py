@@ -1,5 +1,7 @@
 """A ball oracle that pays for curvature, and then for a sketch, only when cheaper steps fail."""
 
+import numpy as np
+
 from .._types import Vector
 from ..game import SoftmaxPoint
 from ..ledger import Ledger
@@ -66,7 +68,7 @@ class FrugalBall:
     def _by_gradients(self, centre: SoftmaxPoint, regularisation: float) -> BallAnswer | None:
         """Steps under a Hessian that is a multiple of the identity (Barzilai and Borwein)."""
         smoothing, ledger = centre.smoothing, centre.smoothing.ledger
-        point, step = centre, 0 * centre.x
+        point, step = centre, np.zeros(centre.x.size)
         for _ in range(_GRADIENT_STEPS):
             ledger.events["gradient steps"] += 1
             linear = ledger.add(point.gradient, -self._curvature, step)

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from .._types import Vector
 from ..game import SoftmaxPoint
 from ..linalg import LinearSolver
@@ -53,7 +55,7 @@ class BallNewton:
         quadratic = RecycledQuadratic(
             centre.hessian, self.solver_at(centre), centre.x, self.radius, ledger
         )
-        point, step = centre, 0 * centre.x
+        point, step = centre, np.zeros(centre.x.size)
         self._multipliers = (self._multipliers[0], 0.0)
         for _ in range(_MOST_STEPS):
             ledger.events["Newton steps"] += 1

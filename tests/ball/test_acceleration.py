@@ -8,6 +8,7 @@ from scipy.special import logsumexp
 
 import matvec_games as mg
 from matvec_games.ball import BallNewton, BallParameters, SampleReuse, accelerate
+from matvec_games.ball.frugal import PlainCG
 from matvec_games.game import Softmax
 from matvec_games.oracles import MeteredOracle
 from tests.referee import Box, digits_game, separable
@@ -49,15 +50,31 @@ def test_the_ball_oracle_finds_the_minimum(length, weight):
     assert np.linalg.norm(point.x - centre) <= 0.03 * (1 + 1e-12)
 
 
-def test_acceleration_keeps_its_promise_at_every_step():
+@pytest.mark.parametrize("solver", [DenseHessian, PlainCG])
+@pytest.mark.parametrize("accuracy", [0.01, 0.9])
+def test_acceleration_keeps_its_promise_at_every_step(solver, accuracy):
     parameters = BallParameters.for_accuracy(0.02, np.log(40))
-    h, oracle = Softmax(Box(A), parameters.temperature), BallNewton(DenseHessian, parameters.radius)
+    h = Softmax(Box(A), parameters.temperature)
+    oracle = BallNewton(solver, parameters.radius, accuracy)
     best, total = least(parameters.temperature, np.zeros(8), 2, 0), 0
     for step in itertools.islice(accelerate(h, oracle, parameters, h.at(np.zeros(8))), 150):
         total += step.weight
         assert h.at(step.x).value - best <= 1 / (2 * total)
         assert np.linalg.norm(step.point.x - step.centre.x) <= parameters.radius * (1 + 1e-9)
     assert 1 / (2 * total) < 0.02
+
+
+def test_an_exact_oracle_earns_twice_the_weights_and_the_bound_is_then_tight():
+    """For a linear h the regularisation stays at its floor, where the usual weights are t^2 / 4."""
+    h, parameters = Softmax(Box(np.array([[0.01, 0.0]])), 1.0), BallParameters(1.0, 1.0, 100.0)
+    steps = list(
+        itertools.islice(accelerate(h, BallNewton(PlainCG, 1.0), parameters, h.at(np.zeros(2))), 99)
+    )
+    total = sum(step.weight for step in steps)
+    assert 100 * total == pytest.approx(99**2 / 2, rel=0.1)
+    # The bound against u = -total * gradient, where it is tightest.
+    assert steps[-1].scores[0] == pytest.approx(-total * 0.01**2 / 2, rel=0.02)
+    assert steps[-1].scores[0] <= -total * 0.01**2 / 2
 
 
 @pytest.mark.parametrize("core", ["fmm", "svrg"])

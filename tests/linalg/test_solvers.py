@@ -13,8 +13,10 @@ from matvec_games.linalg import (
     SVRGCore,
     TransposeSolve,
     sketch_twice,
+    sketched,
     sparse_embedding,
 )
+from matvec_games.linalg.operators import Recalling
 from tests.referee import Box
 
 RNG = np.random.default_rng(0)
@@ -134,6 +136,24 @@ def test_sketching_twice_equals_the_dense_product(store):
     np.testing.assert_allclose(
         sketch_twice(S, scale, store(AT), Ledger()), S.toarray() @ np.diag(scale) @ AT, atol=1e-15
     )
+
+
+def test_a_sparse_sketch_is_billed_for_each_term_and_does_not_depend_on_threads(monkeypatch):
+    S, scale, AT, ledger = sketches()[0], np.linspace(1, 2, 150), B * (B > 0.01), Ledger()
+    alone = sketch_twice(S, scale, sp.csr_array(AT), ledger)
+    assert ledger.total.work == S.nnz + ((S.toarray() != 0) @ (1 * (AT != 0))).sum()
+    monkeypatch.setattr(sketched, "threads_for", lambda _: 7)
+    assert np.array_equal(sketch_twice(S, scale, sp.csr_array(AT), ledger), alone)
+
+
+@pytest.mark.parametrize("unit", [1e-30, 1, 1e30])
+def test_combinations_of_recent_queries_cost_no_product(unit):
+    box, rng = Box(B), np.random.default_rng(3)
+    recalling, queries = Recalling(box, Ledger()), unit * rng.standard_normal((5, 90))
+    queries[1] = queries[0] + 1e-8 * queries[1]
+    for query in [*queries, *rng.standard_normal((20, 5)) @ queries, np.zeros(90)]:
+        np.testing.assert_allclose(recalling.matvec(query), B @ query, atol=1e-13 * unit)
+    assert box.count == 5
 
 
 def test_the_regularised_embedding_property_over_many_seeds():

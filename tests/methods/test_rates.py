@@ -50,10 +50,12 @@ def test_smoothing_meets_its_bound(eps):
     assert result.counts.matvecs <= 2 * 4 * np.sqrt(LOG_N / 2) / eps
 
 
-def fitted_exponent(method, counter, sizes):
+def fitted_exponent(method, counter, sizes, rows=64, spare_columns=64):
     points = []
     for steps in sizes:
-        game = mg.instances.staircase(steps, copies=max(1, 64 // steps), d=64 + steps, stored=True)
+        game = mg.instances.staircase(
+            steps, copies=rows // steps, d=spare_columns + steps, stored=True
+        )
         result = mg.solve(game.A, -game.value / 4, method=method)
         assert result.status == "solved"
         points.append((-1 / game.value, getattr(result.counts, counter)))
@@ -61,8 +63,11 @@ def fitted_exponent(method, counter, sizes):
 
 
 def has_the_papers_rate(method):
-    """The slack is for logarithms, and is a third of the way to the next rate in Table 1."""
-    return 0.5 < fitted_exponent(method, "matvecs", (8, 16, 32, 64)) < 2 / 3 + 0.11
+    """The slack is for logarithms, and is a third of the way to the next rate in Table 1.
+
+    The games are large enough that no sketch is the identity.
+    """
+    return 0.5 < fitted_exponent(method, "matvecs", (8, 16, 32, 64), 256, 256) < 2 / 3 + 0.11
 
 
 @pytest.mark.parametrize(
@@ -86,7 +91,7 @@ def test_that_check_fails_for_mirror_prox():
     ],
 )
 def test_the_sampling_rivals_exponents(method, counter, exponent):
-    assert fitted_exponent(method, counter, (4, 8, 16, 32)) == pytest.approx(
+    assert fitted_exponent(method, counter, (8, 12, 16, 24, 32)) == pytest.approx(
         exponent, abs=0.11 if counter == "matvecs" else 0.25
     )
 
