@@ -52,6 +52,7 @@ nav:
       - inverse-problems.md
       - own-game.md
       - command-line.md
+      - reuse.md
       - faults.md
       - scale.md
   - Studying it:
