@@ -18,6 +18,9 @@ from .jacobian import Jacobian
 SLACK = 1e-12
 """`value` counts a point as inside its set if it is this near, as a share of its size."""
 
+FAR = 2.0**100
+"""A proximal step so long that it minimises the cost. Its reciprocal only projects onto the set."""
+
 Setting = Any  # a number, or a flat array with one for each entry
 
 
@@ -109,7 +112,10 @@ class Cost(ABC):
         return 0.0
 
     def start(self, size: int) -> Vector:
-        return self.prox(np.zeros(size), 1.0)
+        """The minimiser if there is one, else the point nearest to 0. Neither depends on units."""
+        origin = np.zeros(size)
+        least, further = self.prox(origin, FAR), self.prox(origin, FAR**1.5)
+        return least if np.allclose(least, further, SLACK, 0) else self.feasible(origin)
 
     def intercept(self, scores: Vector) -> float:
         """With a `balance`: the b for which `unbalanced` replies worst to scores - b balance."""
@@ -122,6 +128,10 @@ class Cost(ABC):
     def narrowed(self, margin: float) -> "Cost":
         """The cost on a set whose edges have moved in by the margin."""
         return self
+
+    def tied(self, sizes: Vector) -> Vector:
+        """These positive sizes, made equal wherever the prox cannot take a step for each entry."""
+        return np.full(sizes.size, math.sqrt(np.mean(sizes**2)))
 
     def sized(self, size: int) -> "Cost":
         """This cost for vectors of the given length. It refuses settings of another."""

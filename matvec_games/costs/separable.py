@@ -70,6 +70,9 @@ class Separable(Cost):
         least, most = least * (1 + share(8)), most * (1 - share(8))
         return float(min(max(1.0, least), most)) if least <= most else math.nan
 
+    def tied(self, sizes: Vector) -> Vector:
+        return sizes
+
     def part(self, kept: Array) -> Cost | None:
         zeros = np.zeros(max(np.size(getattr(self, name)) for name in self._settings))
         if self.feasible(zeros) is not zeros or self._terms(zeros).any():

@@ -12,7 +12,7 @@ from .._validation import require_integer
 from ..rounding import Error, sum_above
 from .base import Cost, flat
 from .jacobian import Differences, Jacobian
-from .written import as_cost
+from .written import Written, as_cost
 
 
 class Stack(Cost):
@@ -90,6 +90,9 @@ class Stack(Cost):
     def slip(self, z: Vector) -> Vector:
         return np.hstack([cost.slip(part) + 0 * part for cost, part in self._each(z)])
 
+    def tied(self, sizes: Vector) -> Vector:
+        return np.concatenate([cost.tied(part) for cost, part in self._each(sizes)])
+
     def narrowed(self, margin: float) -> Cost:
         return Stack((size, cost.narrowed(margin)) for size, cost in self.blocks)
 
@@ -98,3 +101,9 @@ class Stack(Cost):
 
     def __repr__(self) -> str:
         return f"Stack({self.blocks!r})"
+
+
+def has_written_part(cost: Cost) -> bool:
+    if isinstance(cost, Stack):
+        return any(has_written_part(block) for _, block in cost.blocks)
+    return isinstance(cost, Written)

@@ -17,11 +17,11 @@ from .._types import Vector
 from ..oracles.conversion import as_numpy
 from ..oracles.protocol import OracleError
 from ..rounding import UNIT, Error, share
-from .base import Cost, flat
+from .base import FAR, Cost, flat
 from .jacobian import Jacobian, by_differences
 
 _MEMBERS = ("value", "conjugate", "prox")
-_INSTANT = 2.0**-100  # a proximal step so short that it only projects onto the set
+_INSTANT = 1 / FAR
 _NEAR, _FAR = 1e-4, 1e6  # times a point's size
 _HALVINGS = 14  # they find 1 - t, or a small t, to half a percent
 
@@ -63,7 +63,11 @@ class Written(Cost):
 
     def __init__(self, cost: Any, name: str) -> None:
         self.cost, self.name = cost, name
-        self.is_smooth = self._declares("gradient")
+
+    @property
+    def is_smooth(self) -> bool:  # type: ignore[override]
+        """A gradient may grow without limit towards an edge, as Kullback-Leibler's does."""
+        return self._declares("gradient") and not (self.size and self._has_edge)
 
     def _declares(self, member: str) -> bool:
         return callable(getattr(self.cost, member, None)) and not isinstance(self.cost, Cost)
@@ -102,6 +106,9 @@ class Written(Cost):
 
     def _prox(self, v: Vector, step: float) -> Vector:
         return self._ask("prox", v, step)
+
+    def start(self, size: int) -> Vector:
+        return self.prox(np.zeros(size), 1.0)  # a user's prox may fail on an extreme step
 
     def gradient(self, z: Vector) -> Vector:
         return self._ask("gradient", z)
@@ -171,7 +178,7 @@ class Written(Cost):
     def bound(self, z: Vector, error: Error) -> float:
         """The cost at the likeliest corners of twice the error, since not all can be tried."""
         is_exact = not np.any(error.entries)  # a player's own point, which may lie on the edge
-        off = 2 * (error.entries + share(z.size) * np.abs(z) + (not is_exact) * self._blur(z))
+        off = 2 * (error.entries + share(z.size) * np.abs(z) + (error.entries > 0) * self._blur(z))
         if (worst := self.value(z)) < math.inf and off.any():
             for slope in (self._uphill(z, max(_NEAR * norm(z), 2 * norm(off))), z, 1.0, -1.0):
                 corner = z + np.copysign(off, slope)

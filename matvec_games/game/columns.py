@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._compiled import kernel
-from .._types import Array, Vector
+from .._types import Array, Matrix, Vector
 from ..oracles import MeteredOracle
 from ..oracles.views import Lines, RowView, line
 
@@ -50,6 +50,14 @@ def _sparse_range(lines: Lines, sides: Vector, low: Vector, high: Vector) -> Non
     for j in range(low.size):
         if counts[j] < sides.size:
             low[j], high[j] = min(low[j], 0.0), max(high[j], 0.0)
+
+
+def column_norms(matrix: Matrix) -> Vector:
+    """Of a dense or a CSR matrix."""
+    if sp.issparse(matrix):
+        squares = np.square(matrix.data, dtype=np.float64)
+        return np.sqrt(np.bincount(matrix.indices, squares, matrix.shape[1]))
+    return np.asarray(np.sqrt(np.einsum("ij,ij->j", matrix, matrix, dtype=float, casting="unsafe")))
 
 
 def units_of_rows(view: RowView, signs: Vector | None) -> ColumnUnits:

@@ -1,10 +1,12 @@
 """How far a product can be from the truth. Both bounds of every problem ask here.
 
-A sum errs by a share of its terms' sizes. For a stored matrix both are known. For a black box the
-share is an assumption about its dtype, and the sizes are read off its answers.
+A sum errs by at most Higham's gamma_n times the sum of its terms' sizes. For a stored matrix those
+are known, and for a black box they are read off its answers, as is its dtype. In float32 that bound
+is often useless, so a proof may measure the error instead.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,9 +17,11 @@ from ..oracles.precise import precise_product
 from ..rounding import FLOAT32_UNIT, UNIT, Error, fits_float32, share
 from .columns import ColumnUnits
 
-_MOST_IN_FLOAT32 = 6  # roundings; libraries sum float32 in blocks, and the adjoint test sees worse
-_SAFETY = 2  # over a size or an error that random products have measured
-_RECOMBINED = 4  # times the error of one product
+_SAFETY = 2  # over a size or an error that random products have shown
+MEASURED_SAFETY = 6
+"""A measured error is multiplied by this."""
+_FEW_ENTRIES = 8  # whose errors may all cancel by chance in a measurement
+_USUAL_ROUNDINGS = {UNIT: 1000, FLOAT32_UNIT: 30}  # float32 has no digits to spare
 _BEYOND_FLOAT64 = 1e-10  # of the longest row: an adjoint test that misses by this shows float32
 _FIRST_TESTS = 4  # while y is still spread over all rows
 _ROUND_BITS = 12  # an answer with no more than these, such as 0.5, says nothing about its dtype
@@ -41,7 +45,7 @@ class ProductError:
         norms = None if traits.is_gram and traits.entry_error is None else traits.row_norms
         self._is_known = norms is not None
         self._rows: Vector = np.zeros(oracle.shape[0]) if norms is None else norms
-        self._typical_row = 0.0
+        self._typical_row, self._has_probed = 0.0, False
         self._in_float32: dict[bool, bool] = {}
         self._hides_float32, self._tests = False, 0
         self.largest_entry: float | None = None
@@ -75,8 +79,9 @@ class ProductError:
         """A @ x for a standard normal x is about as large as the rows are long."""
         if not self._is_known:
             _raise_to(self._rows, answer, 1.0)
+            self._has_probed = True
             middle = np.partition(np.abs(answer), answer.size // 2)[answer.size // 2]
-            self._typical_row = max(self._typical_row, 1.5 * float(middle))
+            self._typical_row = max(self._typical_row, min(1.5 * float(middle), self._rows.max()))
 
     @property
     def unit(self) -> float:
@@ -88,12 +93,47 @@ class ProductError:
         """Whether every error is as it was at the start, so that no proof need be redone."""
         return self._is_known and not (self.is_precise or self.columns or self._oracle.traits.noise)
 
+    @property
+    def can_be_measured(self) -> bool:
+        """Declared noise already bounds all that the oracle's own arithmetic adds."""
+        return self.unit > UNIT and not self._oracle.traits.noise
+
+    @property
+    def usual(self) -> float:
+        """The relative error in a product that a method can be expected to get down to."""
+        return _USUAL_ROUNDINGS[self.unit] * self.unit
+
+    @property
+    def rows(self) -> Vector:
+        """The rows' norms, as far as real products have shown them."""
+        if not self._typical_row:
+            return self._rows
+        is_empty = (self._rows == 0) & self._has_probed  # even a random x has given exactly 0
+        return np.where(is_empty, 0.0, np.maximum(self._rows, self._typical_row))
+
     def _share(self, query: Vector) -> float:
-        terms, traits = int(np.count_nonzero(query)), self._oracle.traits
+        terms = int(np.count_nonzero(query))
         if self._is_known:
-            return traits.entry_error or share(terms)
-        roundings = 2 + math.sqrt(terms)
-        return self.unit * (roundings if self.unit == UNIT else min(roundings, _MOST_IN_FLOAT32))
+            return self._oracle.traits.entry_error or share(terms)
+        if self.can_be_measured:
+            return math.expm1((terms + 2) * FLOAT32_UNIT)  # the query is rounded too
+        return math.expm1(max(terms, 3) * UNIT)
+
+    def measure(
+        self, times: Callable[[Vector], Vector], query: Vector, answer: Vector, sizes: Vector
+    ) -> Vector:
+        """The error in each entry of an answer, by linearity, for two products.
+
+        The query is split at random into two parts. Their terms are all different, so they do not
+        share the bias with which equal terms round. `sizes` are those of the answer's lines of A.
+        """
+        part = query * np.random.default_rng(query.size).random(query.size)
+        first, second = times(part), times(query - part)
+        misses = np.abs(answer - first - second)
+        typical = sizes * (
+            norm(misses / np.where(sizes > 0, sizes, np.inf)) / math.sqrt(sizes.size)
+        )
+        return MEASURED_SAFETY * np.maximum(misses, typical) + self.unit * np.abs(answer)
 
     def product(self, adjoint: bool, query: Vector) -> Vector:
         """The precise product, which reads every row."""
@@ -107,14 +147,17 @@ class ProductError:
         return precise_product(view, adjoint, query)
 
     def of(
-        self, adjoint: bool, query: Vector, answer: Vector, slip: Vector | float, is_precise: bool
-    ) -> list[Error]:
+        self, adjoint: bool, query: Vector, answer: Vector, slip: Vector | float,
+        is_precise: bool = False, measured: Vector | None = None,
+    ) -> list[Error]:  # fmt: skip
         """Errors of which each holds, for the product of any point within `slip` of the query."""
-        sizes, traits = np.abs(query), self._oracle.traits
-        rows = np.maximum(self._rows, self._typical_row) if self._typical_row else self._rows
+        sizes, traits, rows = np.abs(query), self._oracle.traits, self.rows
         least = traits.precise.error if traits.precise else share(query.size) ** 2
-        relative = least if is_precise else self._share(query)
-        audit = None if self._is_known or is_precise else self._oracle.audit
+        is_plain = not is_precise and measured is None
+        relative = self._share(query) if is_plain else least
+        if measured is not None and measured.size < _FEW_ENTRIES:
+            relative = min(self._share(query), _SAFETY * FLOAT32_UNIT)
+        audit = self._oracle.audit if is_plain and not self._is_known else None
         if audit and adjoint and (typical := dot(sizes, rows)):
             relative = max(relative, _SAFETY * audit.rounding * norm(query) / typical)
         # The share of each entry of the query that is in doubt. Gram lengths use the query twice.
@@ -139,9 +182,10 @@ class ProductError:
             most = offset * doubt.sum() + spread * reach if adjoint else dot(offset + spread, doubt)
             errors.append(Error(np.minimum(most, errors[0].entries)))
         last_digits = 3 * UNIT * np.abs(answer)  # of the answer itself, and of a multiple of it
-        return [Error(each + last_digits, length) for each, length in errors]
+        known = last_digits if measured is None else last_digits + measured
+        return [Error(each + known, length) for each, length in errors]
 
     def in_recombined(self, x_length: float, Y: Array) -> float:
         """An estimate of the error in y . (A x), where a method made it from other products."""
-        rows = np.maximum(self._rows, self._typical_row)
-        return _RECOMBINED * self._share(Y) * x_length * float((np.abs(Y) @ rows).sum())
+        relative = max(self.usual, self._oracle.traits.entry_error or share(Y.shape[1]))
+        return relative * x_length * float((np.abs(Y) @ self.rows).sum())

@@ -9,9 +9,9 @@ import numpy as np
 
 from .._types import Array, Matrix, Vector
 from ..costs import Ball
+from ..costs.base import Cost
 from ..costs.row_set import RowSet
 from ..oracles.meter import MeteredOracle, OwnMatrix
-from .bounds import claimed
 from .problem import Problem
 from .released import as_domain
 from .state import Candidate, RunState
@@ -66,7 +66,8 @@ class Game:
 
     def rmatvec(self, y: Vector) -> Vector:
         """The adjoint of `matvec`."""
-        return self.state.products.rmatvec(y)
+        self.sizes.see_gradient(y, gradient := self.state.products.rmatvec(y))
+        return gradient
 
     def matmat(self, X: Matrix) -> Matrix:
         """`matvec` on every column, as one block."""
@@ -103,14 +104,32 @@ class Game:
         """
         uppers, lowers = [math.inf], [math.inf]
         if x is not None and Ax is not None:
-            uppers = claimed(self.problem, False, x, self._restored(Ax, unit))
+            uppers = self._objectives(False, x, self._restored(Ax, unit))
             self.ledger.reductions(x.size, Ax.size)
         if y is not None and ATy is not None:
-            lowers = claimed(self.problem, True, y, self._restored(ATy, unit))
+            lowers = self._objectives(True, y, self._restored(ATy, unit))
             self.ledger.reduction(ATy.size)
         if len(uppers) == len(lowers) > 1:
             return self.joint_candidate(x, np.array(uppers), y, -np.array(lowers))
         return Candidate(x, sum(uppers), y, -sum(lowers))
+
+    def _objectives(self, adjoint: bool, point: Vector, product: Vector) -> list[float]:
+        if (planes := self.problem.planes) == 1:
+            return [self.objective(adjoint, point, product)]
+        parts = zip(np.split(point, planes), np.split(product, planes), strict=True)
+        return [self.objective(adjoint, *part, plane) for plane, part in enumerate(parts)]
+
+    def objective(self, adjoint: bool, point: Vector, product: Vector, plane: int = 0) -> float:
+        """Half of a candidate: the upper bound of an x, or minus the lower bound of a y."""
+        return self.state.feasibility.objective(adjoint, point, product, plane)
+
+    def tilted(self, adjoint: bool, point: Vector, cost: Cost | None = None) -> Cost:
+        """The cost for y, or x, to step on near this point, so that the other can prove a bound.
+
+        If the point is in other units, `cost` is the player's cost in those.
+        """
+        cost = cost or (self.y_cost if adjoint else self.x_cost)
+        return self.state.feasibility.tilted(adjoint, cost, point, self.gap)
 
     def _restored(self, product: Vector, unit: float) -> Vector:
         return product if unit == 1 else self.ledger.multiply(unit, product)
@@ -137,6 +156,11 @@ class Game:
     def upper(self) -> float:
         """The best upper bound among the candidates yielded so far."""
         return self.state.claims.upper
+
+    @property
+    def gap(self) -> float:
+        """The duality gap, or the restricted one where the run may have to settle for that."""
+        return min(self.upper - self.lower, self.state.claims.restricted_gap)
 
     def target(self, lower: float | None = None) -> float:
         """The gap that will end the run, given a lower bound (by default the best one)."""
@@ -206,8 +230,10 @@ class Game:
         problem = replace(self.problem, oracle=OwnMatrix(matrix, self.oracle))
         copy = _surveyed(problem, self.tolerance, self.rng)
         copy.state.start, copy.state.report = self.state.start, self.state.report
+        self.sizes.of_copy = copy.sizes
         if share_claims:
             copy.state.claims, copy.state.goal = self.state.claims, self.state.goal
+            copy.state.feasibility = self.state.feasibility
             copy.sizes.scale = self.scale or copy.scale  # so that both count the same values as 0
         return copy
 

@@ -91,6 +91,10 @@ class Problem:
         """Whether x or y may be of any size, which a method must then find out."""
         return not (self.is_on_unit_ball or self.is_between_mixtures)
 
+    def costs(self, adjoint: bool) -> tuple[Cost, Cost]:
+        """The cost of the player whose product this is, and the other player's."""
+        return (self.y_cost, self.x_cost) if adjoint else (self.x_cost, self.y_cost)
+
     def samples_times(self, W: Array) -> Array:
         """X @ w for each row w, as rows."""
         if len(W) == 1:

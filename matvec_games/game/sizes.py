@@ -1,17 +1,31 @@
 """What a run has learnt about the lengths of the rows, and the units of the columns."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from .._compiled import dot, norm
 from .._types import Array, Vector
 from .centring import CentredProducts
-from .columns import ColumnUnits, units_by_products, units_of_rows
+from .columns import ColumnUnits, column_norms, units_by_products, units_of_rows
 from .problem import Problem
 
 _MEAN_OF_NORMAL = math.sqrt(2 / math.pi)  # of |g|, for a standard normal g
 _NORM_PROBES, _NORM_ROWS = 5, 3  # the probes point out long rows, and that many are then read
+_ENOUGH = 16  # products
+_SCATTER = 8.0  # a few products may misjudge a line's norm by this factor
+
+
+def positive(sizes: Vector) -> Vector:
+    """An empty line counts as a typical one."""
+    return np.where(sizes > 0, sizes, np.median(sizes[sizes > 0]) if sizes.any() else 1.0)
+
+
+def without_scatter(guesses: Vector) -> Vector:
+    """Guessed norms, moved towards their median by as much as chance may have moved them."""
+    guesses = positive(guesses)
+    return np.asarray(np.clip(np.median(guesses), guesses / _SCATTER, guesses * _SCATTER))
 
 
 class Sizes:
@@ -27,6 +41,9 @@ class Sizes:
         """The median row norm, after centring."""
         self._row_norm: float | None = None
         self._units: ColumnUnits | None = None
+        self.of_copy: Sizes | None = None
+        """Once A has been read out."""
+        self._stretches, self._gradients = np.zeros(problem.shape[1]), 0
 
     @property
     def needs_probe(self) -> bool:
@@ -67,6 +84,30 @@ class Sizes:
                     with oracle.proving():
                         self._units = units_by_products(oracle, self._signs, precision)
         return self._units
+
+    def see_gradient(self, y: Vector, gradient: Vector) -> None:
+        """The first few of a method's adjoint products show the columns' units, for nothing."""
+        if self._gradients < _ENOUGH and (length := norm(y)):
+            self._gradients += 1
+            self._stretches = np.maximum(self._stretches, np.abs(gradient) / length)
+
+    @cached_property
+    def _stored_columns(self) -> Vector:
+        matrix = self._oracle.rows().matrix
+        self._oracle.report_reads(rows=matrix.shape[0])
+        self._oracle.ledger.product(matrix.size, matrix.shape[0])
+        return np.tile(positive(column_norms(matrix)), self._problem.planes)
+
+    @property
+    def columns(self) -> Vector:
+        """Each column's norm, or a guess from the products so far. It is never 0."""
+        if self.of_copy:
+            return self.of_copy.columns
+        if self._oracle.traits.has_rows:
+            return self._stored_columns
+        if self._units is not None and self._problem.planes == 1:
+            return without_scatter(self._units.spread)
+        return without_scatter(self._stretches * math.sqrt(self._stretches.size))
 
     def row_norm(self, rng: np.random.Generator) -> float:
         """The known bound on the rows' norms, or an estimate from eight counted products."""

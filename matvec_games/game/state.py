@@ -10,6 +10,7 @@ from .._types import Vector
 from .bounds import claimed
 from .centring import CentredProducts
 from .error import ProductError
+from .feasibility import Feasibility
 from .payoffs import Payoffs
 from .problem import Problem
 from .resolution import Resolution
@@ -49,6 +50,8 @@ class Claims:
         self.x: Vector | None = None
         self.y: Vector | None = None
         self.upper, self.lower = self.at_origin, -math.inf
+        self.restricted_gap = math.inf
+        """The least restricted duality gap, where the whole one may never close."""
         self.nearest_x: Vector | None = None
         """The x to return while none has a finite bound."""
 
@@ -91,8 +94,6 @@ class Report:
         self.ran: list[str] = []
         self.notes: list[str] = []
         self.leading_terms: Any = None
-        self.obstacle = ""
-        """Why no proof can be had, if a method has found that out."""
 
     def announce(self, method: str) -> None:
         if self.ran[-1:] != [method]:
@@ -116,6 +117,7 @@ class RunState:
             Payoffs(problem.oracle, self.error),
         )
         self.goal = Goal(tolerance, self.payoffs)
+        self.feasibility = Feasibility(problem, self.goal)
         self.resolution = Resolution(problem, self.sizes, self.payoffs)
         self.salvage: Callable[[], None] | None = None
         """Offers the best that unfinished work allows, for no product, if the run is cut short."""

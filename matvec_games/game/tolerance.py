@@ -34,6 +34,8 @@ class Goal:
         """What rounding added to the gap in the last proof."""
         self.floor = 0.0
         """The gap that counts as none, while the bounds enclose 0."""
+        self.wider_radius = 1.0
+        """A restricted gap is aimed at over this many radii, where more digits cost little."""
 
     def allowed(self, lower: float, planes: int = 1) -> float:
         """The gap that counts as solved. One of several planes has its share of `eps`."""
@@ -41,6 +43,10 @@ class Goal:
         if tolerance.of_spread and payoffs.largest and payoffs.are_equal:
             return max(tolerance.at(lower), payoffs.rounding + self.rounding)
         return max(tolerance.at(planes * lower, payoffs.spread) / planes, self.floor)
+
+    def is_swamped(self, lower: float) -> bool:
+        """Whether rounding leaves a method no gap to aim at."""
+        return self.rounding > (1 - _LEAST_TARGET) * self.allowed(lower)
 
     def target(self, lower: float, planes: int = 1) -> float:
         """The gap for a method to aim at, which leaves room for the proof's rounding."""

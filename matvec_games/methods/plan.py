@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Generator, Iterator
-from contextlib import suppress
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from ..game.tolerance import ZERO_FLOOR
 from .first_order.restarted_fista import RestartedFista
 from .first_order.restarted_pdhg import RestartedPdhg
 from .on_kernel import on_kernel
+from .on_rows.augmented_lagrangian import augmented_lagrangian
 from .on_rows.losses import least_losses
 from .on_rows.tables import on_table
 from .on_rows.widest_margin import widest_margin
@@ -47,7 +47,7 @@ _DOUBT = 2.0  # the trend must promise this many readings
 def plan(game: Game, memory: int) -> Iterator[Candidate]:
     traits = game.oracle.traits
     if traits.has_rows:
-        return _until_obstacle(game, on_stored_rows(game, memory))
+        return on_stored_rows(game, memory)
     if traits.has_entries and (game.problem.is_on_unit_ball or _has_sample_weights(game, "hinge")):
         return on_kernel(game, on_stored_rows)
     steps = _on_products(game, memory)
@@ -55,15 +55,7 @@ def plan(game: Game, memory: int) -> Iterator[Candidate]:
         steps = guarded(game, steps, USUAL_ALLOWANCE)
     # Cheap products are no dearer than those of a copy, unless the copy has a solver of its own.
     is_vain = _is_cheap(game) and game.problem.has_units and not _has_sample_weights(game)
-    steps = _until_reading_pays(game, steps) if fits(game, memory) and not is_vain else steps
-    return _until_obstacle(game, steps)
-
-
-def _until_obstacle(game: Game, steps: Iterator[Candidate]) -> Iterator[Candidate]:
-    for candidate in steps:
-        yield candidate
-        if game.state.report.obstacle:
-            return
+    return _until_reading_pays(game, steps) if fits(game, memory) and not is_vain else steps
 
 
 def _has_sample_weights(game: Game, family: str = "") -> bool:
@@ -78,7 +70,24 @@ def on_stored_rows(game: Game, memory: int = USUAL_MEMORY) -> Iterator[Candidate
         return widest_margin(game)
     if on_simplices(game.problem):
         return on_table(game)
-    return least_losses(game) if _has_sample_weights(game) else _on_products(game, memory)
+    if _has_sample_weights(game):
+        return least_losses(game)
+    if min(game.shape) <= 2000:
+        return _with_finish(game, memory)
+    return _on_products(game, memory)
+
+
+def _with_finish(game: Game, memory: int) -> Iterator[Candidate]:
+    game.state.goal.wider_radius = 1e4
+    short, total = min(game.shape), game.ledger.total
+    if (price := ((game.oracle.traits.cost or 0) + 5 * short**2) * short) > 1e7:
+        until = total.work + price
+        for candidate in _on_products(game, memory):
+            yield candidate
+            if total.work > until:
+                break
+        game.start_from_best()
+    yield from augmented_lagrangian(game)
 
 
 def _run(game: Game, method: BaseMethod) -> Iterator[Candidate]:
@@ -141,10 +150,10 @@ def _while_model_pays(game: Game, steps: Iterator[Candidate]) -> Generator[Candi
         if count % _LOOK_EVERY:
             continue
         if may_spread:
-            freedom, is_brisk = _freedom(game, candidate), game.upper - game.lower < _BRISK * gap
+            freedom, is_brisk = _freedom(game, candidate), game.gap < _BRISK * gap
             if freedom > max(_low_rank(game), _SHRINKING * before) and not is_brisk:
                 return True
-            before, gap = freedom, game.upper - game.lower
+            before, gap = freedom, game.gap
         if price and total.work - work > _MODELS_LEAD * price * _LOOK_EVERY:
             break
         work = total.work
@@ -159,7 +168,7 @@ def _while_quick(
     pace = Pace(spent=spent())
     for count, candidate in enumerate(steps, 1):
         yield candidate
-        pace.record(game.upper - game.lower, spent())
+        pace.record(game.gap, spent())
         if count % _LOOK_EVERY:
             continue
         if is_spread_out and _freedom(game, candidate) < _SHRINKING * _low_rank(game):
@@ -170,10 +179,6 @@ def _while_quick(
             return
 
 
-class _ReadNow(Exception):
-    pass
-
-
 def _until_reading_pays(game: Game, steps: Iterator[Candidate]) -> Iterator[Candidate]:
     """Run a method, but read A out instead as soon as that is the cheaper way to the end."""
     oracle, reader, width = game.oracle, Reader(game), game.oracle.traits.block
@@ -181,19 +186,21 @@ def _until_reading_pays(game: Game, steps: Iterator[Candidate]) -> Iterator[Cand
     is_loath = _may_spread(game) and side > _BEARABLE_RANK
     most = (_MOST_IF_SPREAD if is_loath else _MOST) * reader.side + _SPARE + oracle.used - 1
     is_known = side < reader.side and side <= min(_SPARE, oracle.remaining)  # from earlier runs
+    used, stride = oracle.used, 2 * width
+    if side <= _SMALL:
+        game.state.goal.wider_radius = 1e4
 
-    def admit(products: int) -> None:
-        room = most - oracle.used - products
-        if reader.missing_at_most > room and room < reader.missing <= oracle.remaining:
-            raise _ReadNow
-
-    with suppress(_ReadNow), oracle.listening(reader.take_down), oracle.asking_first(admit):
+    with oracle.listening(reader.take_down):
         for candidate in () if is_known else steps:
             yield candidate
             if first is None:  # a resumed run may know the first products, yet must choose alike
                 first = oracle.used - 1
-            pace.record(game.upper - game.lower, (oracle.used - first) / width)
-            if is_loath and game.upper - game.lower >= abs(game.upper):  # there is no trend yet
+            used, stride = oracle.used, max(stride, oracle.used - used)
+            room = most - used - stride
+            if reader.missing_at_most > room and room < reader.missing <= oracle.remaining:
+                break
+            pace.record(game.gap, (oracle.used - first) / width)
+            if is_loath and game.gap >= abs(game.upper):  # there is no trend yet
                 continue
             foreseen = min(_calls_left(game, pace, side / width) * width, oracle.remaining)
             if foreseen > side / 4 and reader.missing_at_least <= foreseen >= reader.missing:

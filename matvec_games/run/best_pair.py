@@ -31,6 +31,8 @@ class Evidence:
     """The amount if there were no rounding."""
     proved: Conceded | None = None
     is_precise: bool = False
+    measured: Vector | None = None
+    """The error in each entry of the product, if it has been measured."""
 
     @property
     def amounts(self) -> Vector | float:
@@ -59,7 +61,7 @@ class Side:
         self.hold(self._origin)
 
     def hold(self, planes: list[Evidence]) -> None:
-        self._held = planes
+        self.held = planes
         self._bound: Bound | None = None
         pairs = zip(planes, self._origin, strict=True)
         self.planes = [zero if zero.amount < plane.amount else plane for plane, zero in pairs]
@@ -80,12 +82,12 @@ class Side:
         return [Evidence(*plane) for plane in zip(*parts, amounts, strict=True)]
 
     def offer(self, planes: list[Evidence]) -> None:
-        pairs = zip(planes, self._held, strict=True)
+        pairs = zip(planes, self.held, strict=True)
         self.hold([new if new.nominal < old.nominal else old for new, old in pairs])
 
     def widen(self) -> None:
         """Allow for all the error that the products may hold, as it is now known."""
-        held = [self.widened(k, plane) for k, plane in enumerate(self._held)]
+        held = [self.widened(k, plane) for k, plane in enumerate(self.held)]
         self._origin = [
             self.widened(k, zero) if zero.amount < held[k].amount else zero
             for k, zero in enumerate(self._origin)
@@ -98,17 +100,47 @@ class Side:
             plane.proved and (error.is_unchanged or not plane.point.any())
         ):
             return replace(plane, proved=plane.proved or Conceded(math.inf))
-        if error.is_precise and not plane.is_precise and plane.point.any():
-            plane = self._recomputed(k, plane)
-        point, product = plane.point, plane.product
-        slip = (problem.plane_costs[k] if adjoint else problem.x_cost).slip(point)
-        each, length = noise_in(problem, adjoint, point) or Error()
+        plane = self.precise(k, plane)
         proofs = (
-            conceded(problem, adjoint, k, point, product, total, is_proof=True)
-            for found in error.of(adjoint, point, product, slip, plane.is_precise)
-            for total in [Error(found.each + each, found.length + length)]
+            conceded(problem, adjoint, k, plane.point, plane.product, found, is_proof=True)
+            for found in self.errors(k, plane)
         )
         return replace(plane, proved=min(proofs))
+
+    def errors(self, k: int, plane: Evidence) -> list[Error]:
+        """Bounds on the error in the product, of which each holds."""
+        problem, adjoint, point = self._problem, self.adjoint, plane.point
+        slip = (problem.plane_costs[k] if adjoint else problem.x_cost).slip(point)
+        each, length = noise_in(problem, adjoint, point) or Error()
+        found = self._error.of(
+            adjoint, point, plane.product, slip, plane.is_precise, plane.measured
+        )
+        return [Error(error.each + each, error.length + length) for error in found]
+
+    def measure(self, sizes: Vector) -> None:
+        """Pay to measure the error in each plane's product. `sizes` are those of A's lines."""
+        for k, plane in enumerate(self.held):
+            held = self.held.copy()
+            held[k] = self.measured(k, plane, sizes)
+            self.hold(held)
+
+    def measured(self, k: int, plane: Evidence, sizes: Vector) -> Evidence:
+        problem, oracle = self._problem, self._problem.oracle
+        if plane.measured is not None or not plane.point.any() or oracle.remaining < 2:
+            return plane
+        flips = 1.0 if problem.flips is None else problem.flips[k]
+
+        def times(z: Vector) -> Vector:
+            return oracle.rmatvec(flips * z) if self.adjoint else flips * oracle.matvec(z)
+
+        with oracle.proving(), oracle.ledger.stage("certificate"):
+            measured = self._error.measure(times, plane.point, plane.product, sizes)
+        return replace(plane, measured=measured)
+
+    def precise(self, k: int, plane: Evidence) -> Evidence:
+        """With its product in twice the digits, if proofs have come to need that."""
+        is_due = self._error.is_precise and not plane.is_precise and plane.point.any()
+        return self._recomputed(k, plane) if is_due else plane
 
     def _recomputed(self, k: int, plane: Evidence) -> Evidence:
         problem, point = self._problem, plane.point

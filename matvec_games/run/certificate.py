@@ -7,12 +7,15 @@ from functools import partial
 
 import numpy as np
 
+from .._compiled import norm
 from .._types import Vector
 from ..costs.check import check_written_at
 from ..game import Candidate, Game
 from ..oracles.meter import BudgetSpent
+from ..rounding import UNIT
 from .best_pair import Bound, Evidence, Side
 
+_INSIDE = 4  # times the error: how far a product is moved from an edge
 _WORTH_WIDENING = 0.9  # of the gap at which bounds that came for free were last widened
 
 
@@ -31,6 +34,7 @@ class Certificate:
         self.overclaimed = 0.0
         """By how much the last proof fell short of the claims, rounding aside."""
         self._widened_at = math.inf
+        self._resolution: tuple[object, float] = (None, 0.0)
 
     def _claim(self, side: int) -> Bound | None:
         """The method's point, if it has not been proved and would be the best."""
@@ -70,6 +74,19 @@ class Certificate:
     @property
     def target(self) -> float:
         return self._game.state.goal.allowed(self.nominal[1])
+
+    @property
+    def resolution(self) -> float:
+        """The error to expect from rounding in the bounds."""
+        y, lower, _ = self.lower
+        if self._resolution[0] is not y:
+            self._resolution = y, self._game.state.resolution.near(y, lower)
+        return self._resolution[1]
+
+    @property
+    def best_x(self) -> Vector:
+        x, upper, _ = self.upper
+        return x if upper < math.inf or self._claims.nearest_x is None else self._claims.nearest_x
 
     def settle_for_free(self, offered: Candidate) -> None:
         """Prove the claims whose very products the method has just paid for."""
@@ -152,6 +169,30 @@ class Certificate:
         if self.sides[0].is_at_origin and gradient is not None:
             self.prove_pair(self._problem.best_reply(y, gradient), None)
 
+    def move_inside(self) -> None:
+        """For an x whose product is on the edge of the loss's domain, where any error is fatal.
+
+        One projected gradient step on the distance to the domain's interior takes two products.
+        """
+        problem, side = self._problem, self.sides[0]
+        if problem.planes > 1 or not problem.space.has_coordinates:
+            return
+        (best,), loss = side.held, problem.y_cost.dual
+        x, scores = best.point, best.product
+        error = min(float(np.max(found.entries)) for found in side.errors(0, best))
+        narrowed = loss.narrowed(_INSIDE * error + UNIT**0.5 * float(np.abs(scores).max()))
+        if not (inward := narrowed.feasible(scores) - scores).any():
+            return
+
+        def step() -> None:
+            direction = problem.adjoint(inward)
+            moved = problem.feasible(False, x + direction * (norm(inward) / norm(direction)) ** 2)
+            if (found := side.evidence(moved, problem.forward(moved)))[0].nominal < math.inf:
+                side.hold(found)
+
+        with suppress(ZeroDivisionError):
+            self._spending(step)
+
     def check_costs(self) -> None:
         """Test the costs that a user wrote, at the very points that the bounds rest on."""
         (x, _, scores), (y, _, gradient) = (side.bound for side in self.sides)
@@ -161,9 +202,7 @@ class Certificate:
 
     def final(self) -> list[Bound]:
         """The pair to return. A claim that could not be proved allows for a proof's rounding."""
-        bounds = [self.upper, self.lower]
-        if bounds[0].value == math.inf and self._claims.nearest_x is not None:
-            bounds[0] = bounds[0]._replace(point=self._claims.nearest_x)
+        bounds = [self.upper._replace(point=self.best_x), self.lower]
         for side, (point, value, product) in enumerate(bounds):
             if product is None and math.isfinite(value):
                 with suppress(Exception):

@@ -3,24 +3,27 @@
 import math
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, suppress
+from dataclasses import replace
 
+from .._compiled import norm, read_only
 from .._types import Vector
 from ..game import Candidate, Game
 from ..game.unit_game import RowNormExceeded
-from ..methods.protocol import BaseMethod
+from ..methods.protocol import BaseMethod, UsersMethod
 from ..oracles.meter import BudgetSpent, TimeUp
 from ..oracles.protocol import InconsistentOracleError
-from . import probing
+from . import messages, probing
 from .certificate import Certificate
 from .checkpoint import Checkpoint
+from .convergence import Convergence
+from .diagnosis import Diagnosis
 from .history import History
 from .interrupt import note_interrupt
-from .messages import message
+from .prover import Prover
 from .result import Progress, Result, Status
 from .saving import Saver
 from .stalling import StallWatch
 from .trail import Trail
-from .verdict import Verdict
 
 Callback = Callable[[Progress], object]
 
@@ -48,7 +51,9 @@ class Driver:
         self._game, self._problem, self._state = game, game.problem, game.state
         self._oracle, self._method, self._callback, self._show = game.oracle, method, callback, show
         self.certificate = Certificate(game)
-        self._verdict = Verdict(game, self.certificate)
+        self._prover, self._diagnosis = Prover(game, self.certificate), Diagnosis(game)
+        self._convergence = Convergence(game, self.certificate, self._prover)
+        self._has_converged, self._overclaimed = False, 0.0
         self._history = History(game.ledger, self.certificate, started)
         self._saver = Saver(checkpoint, game.problem, self.certificate)
         self._path = checkpoint.path if checkpoint else None
@@ -71,7 +76,22 @@ class Driver:
                 note_interrupt(error, error.result, self._path)  # type: ignore[attr-defined]
             raise
         self._saver.save()
-        return self._result(status, message(status, self._game, self.certificate, self._verdict))
+        return self._result(status, self._message(status))
+
+    def _message(self, status: Status) -> str:
+        game, certificate, zero_margin = self._game, self.certificate, self._prover.zero_margin
+        if status == Status.solved:
+            return messages.why_solved(game, certificate, zero_margin)
+        if status != Status.stalled:
+            return messages.why_cut_short(status)
+        if self._has_converged:
+            return messages.why_converged(
+                self._convergence.radius if self._convergence.witness else None
+            )
+        if isinstance(self._method, UsersMethod) and self._overclaimed > self._excused():
+            return messages.why_refuted(self._overclaimed)
+        unsolvable = messages.why_unsolvable(self._diagnosis, certificate.upper.value)
+        return unsolvable or messages.why_stalled(game, certificate, zero_margin)
 
     def _until_limit(self, work: Callable[[], Status | None]) -> Status | None:
         try:
@@ -103,7 +123,7 @@ class Driver:
                 with closing(self._candidates()) as candidates:
                     status = self._until_limit(lambda: self._iterate(candidates)) or Status.stalled
             status = status if status == Status.solved else self._conclude(status)
-            if status != Status.solved:
+            if status != Status.solved and not self._has_converged:
                 self._require_true_replays(status == Status.stalled)
             return status
         except (_Misled, InconsistentOracleError) as error:
@@ -137,15 +157,20 @@ class Driver:
                 game.note("a row was longer than row_norm, so the method restarted with more")
 
     def _iterate(self, candidates: Iterator[Candidate]) -> Status:
-        claims, goal, oracle = self._state.claims, self._state.goal, self._oracle
-        watch, failed_proofs = StallWatch(), 0
+        oracle, watch, failed_proofs = self._oracle, StallWatch(), 0
         for step, candidate in enumerate(candidates):
-            claims.offer(candidate)
+            self._state.claims.offer(candidate)
             self.certificate.settle_for_free(candidate)
-            if self._verdict.looks_solved():
+            self._reserve_for_measuring()
+            is_new = candidate.x is not None or candidate.y is not None
+            may_settle = is_new and self._convergence.looks_converged()
+            if self._prover.looks_solved() or may_settle:
                 used = oracle.used
                 if self._is_proved_solved():
                     return Status.solved
+                may_settle |= self._state.goal.is_swamped(self.certificate.nominal[1])
+                if may_settle and self._is_proved_converged():
+                    break
                 failed_proofs += oracle.used > used
                 self._require_true_replays()
             if (step or self._saver.has_resumed) and self._report():
@@ -153,18 +178,28 @@ class Driver:
             oracle.check_time()
             if failed_proofs > _MOST_FAILED_PROOFS:
                 break
-            if candidate.x is not None or candidate.y is not None:
-                gap, allowed = claims.upper - claims.lower, goal.allowed(claims.lower)
-                # Rescaled columns may still show a margin that is far below this rounding.
-                is_settled = self._verdict.doubtful_columns is None
-                rounding = goal.rounding if goal.rounding > allowed and is_settled else 0.0
-                noise = 2 * oracle.noise * self._exposure() + rounding
-                passes = oracle.ledger.total.row_reads / self._problem.shape[0]
-                if watch.has_stalled(
-                    gap + rounding, allowed, self._verdict.resolution, noise, passes
-                ):
-                    break
+            if is_new and self._diagnosis.is_hopeless(*self.certificate.nominal):
+                break
+            if is_new and self._has_stalled(watch):
+                break
         return Status.stalled
+
+    def _reserve_for_measuring(self) -> None:
+        """A proof in float32 takes three times the products, if the budget can spare them."""
+        oracle, needed = self._oracle, 6 * self._problem.planes
+        if self._state.error.can_be_measured and oracle.budget >= 4 * needed:
+            oracle.reserve = needed
+
+    def _has_stalled(self, watch: StallWatch) -> bool:
+        goal, oracle = self._state.goal, self._oracle
+        allowed = goal.allowed(self._state.claims.lower)
+        # Rescaled columns may still show a margin that is far below this rounding.
+        is_settled = self._prover.zero_margin.doubtful_columns is None
+        rounding = goal.rounding if goal.rounding > allowed and is_settled else 0.0
+        noise = 2 * oracle.noise * self._exposure() + rounding
+        passes = oracle.ledger.total.row_reads / self._problem.shape[0]
+        gap = self._game.gap + rounding
+        return watch.has_stalled(gap, allowed, self.certificate.resolution, noise, passes)
 
     def _exposure(self) -> float:
         """|x|_2 |y|_1, which is what noise in A is multiplied by in a bound."""
@@ -179,23 +214,35 @@ class Driver:
         if not self._oracle.leans_on_the_past:
             return
         is_suspect = any(store.is_suspect for store in self._oracle.stores)
-        excused = self.certificate.target + 2 * self._oracle.noise * self._exposure()
-        excused += 0.0 if is_suspect else _ROUNDINGS * self._verdict.resolution
+        excused = self._excused(0 if is_suspect else _ROUNDINGS)
         if self.certificate.overclaimed > excused or (has_stalled and is_suspect):
             raise _Misled
 
+    def _excused(self, roundings: int = _ROUNDINGS) -> float:
+        """By how much a proof may fall short of honest claims."""
+        noise = 2 * self._oracle.noise * self._exposure()
+        return self.certificate.target + noise + roundings * self.certificate.resolution
+
     def _is_proved_solved(self) -> bool:
-        self.certificate.prove()
-        return self._verdict.is_solved() and probing.has_passed(self._problem)
+        is_solved = self._prover.prove()
+        self._overclaimed = max(self._overclaimed, self.certificate.overclaimed)
+        return is_solved and probing.has_passed(self._problem)
+
+    def _is_proved_converged(self) -> bool:
+        self._has_converged = self._convergence.prove() and probing.has_passed(self._problem)
+        return self._has_converged
 
     def _conclude(self, status: Status) -> Status:
         certificate, start, claims = self.certificate, self._state.start, self._state.claims
         if self._oracle.traits.noise == "auto" and not probing.has_passed(self._problem):
             self._game.note("a limit struck before the noise was measured: nothing is proved")
             return status
+        if self._has_converged:
+            return status
         if self._state.salvage:
             self._state.salvage()
         upper, lower = certificate.nominal
+        self._diagnosis.is_hopeless(upper, lower, is_last=True)
         if not math.isfinite(upper - lower) or (claims.x is None and claims.y is None):
             # A limit struck before the first whole pair.
             has_x, has_y = claims.x is not None, claims.y is not None
@@ -203,7 +250,10 @@ class Driver:
             certificate.prove_pair(None if has_x else start.x, None if has_y else start.y)
             if not has_x:
                 certificate.try_best_reply()
-        return Status.solved if self._is_proved_solved() else status
+        if self._is_proved_solved():
+            return Status.solved
+        self._is_proved_converged()
+        return status
 
     def _keep_the_best(self) -> None:
         """After a fault or Ctrl-C. Only a stored matrix is asked again; a cost may fail again."""
@@ -225,7 +275,9 @@ class Driver:
         progress = self._history.record()
         self._show(progress)
         self._saver.save_if_due(progress.matvecs)
-        return bool(self._callback and self._callback(progress))
+        if self._callback is None:
+            return False
+        return bool(self._callback(replace(progress, x=read_only(self.certificate.best_x))))
 
     def _result(self, status: Status, text: str) -> Result:
         if self._oracle.leans_on_the_past:  # what has not been proved may be another matrix's
@@ -233,6 +285,9 @@ class Driver:
         problem, report, last = self._problem, self._state.report, self._history.now()
         self._show(last)
         (x, upper, scores), (y, lower, gradient) = self.certificate.final()
+        radius = norm(x)
+        if self._has_converged and (witness := self._convergence.witness):
+            y, gradient, radius = witness.point.copy(), witness.product, self._convergence.radius
         result = Result(
             x=x,
             y=y,
@@ -248,6 +303,8 @@ class Driver:
             leading_terms=report.leading_terms,
             scores=None if scores is None else problem.with_offset(x, scores),
             gradient=gradient,
+            converged=self._has_converged,
+            radius=radius,
         )
         if isinstance(trail := self._oracle.memory, Trail):
             trail.attach(result, self._oracle.used)

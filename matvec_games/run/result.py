@@ -1,7 +1,7 @@
 """What a solve returns."""
 
 import math
-from dataclasses import KW_ONLY, InitVar, dataclass, fields
+from dataclasses import KW_ONLY, InitVar, dataclass, field, fields
 from enum import StrEnum
 from typing import Any
 
@@ -37,6 +37,8 @@ class Progress:
     """Whether real products confirm both bounds. If not, they are the method's own claims."""
     target: float = math.nan
     """The gap that ends the run. Under a relative tolerance it moves with the bounds."""
+    x: Vector | None = field(default=None, repr=False, compare=False)
+    """The best x so far, which is read-only. Only a callback gets it."""
 
     @property
     def gap(self) -> float:
@@ -68,7 +70,9 @@ class Result:
         seconds: The time that the run took, compiling included.
         notes: What else the run has to report.
         scores: The product A @ x behind `upper`; None if an error cut the run short.
-        gradient: The product A.T @ y behind `lower`; None likewise.
+        gradient: The product A.T @ y; None likewise.
+        converged: Whether it is solved, or within the tolerance of every x within `radius`.
+        radius: Infinite when solved. Otherwise at least x's length, in the columns' own units.
     """
 
     x: Vector
@@ -88,11 +92,15 @@ class Result:
     _: KW_ONLY
     scores: Vector | None = None
     gradient: Vector | None = None
+    converged: bool = False
+    radius: float = math.nan
     _scores: InitVar[Vector | None] = None  # version 0.1's name for `scores`
 
     def __post_init__(self, _scores: Vector | None) -> None:
         if _scores is not None:
             object.__setattr__(self, "scores", _scores)
+        if self.status == Status.solved:
+            vars(self).update(converged=True, radius=math.inf)
 
     def __getstate__(self) -> dict[str, Any]:
         """The run's answers, which a warm start can use, stay in this process."""
@@ -100,6 +108,7 @@ class Result:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"scores": state.pop("_scores", None)} | state)
+        self.__post_init__(None)
 
     @property
     def gap(self) -> float:
@@ -136,7 +145,8 @@ class Result:
         if counts.row_reads or counts.column_reads:
             rows["reads"] = f"{counts.row_reads:,} rows, {counts.column_reads:,} columns"
         rows["seconds"] = f"{self.seconds:.3g}"
-        lines = [f"{self.status.value}: {self.message}"]
+        has_settled = self.converged and self.status == Status.stalled
+        lines = [f"{'converged' if has_settled else self.status.value}: {self.message}"]
         lines += [f"  {name:<9} {text}" for name, text in rows.items()]
         lines += [f"  {'note':<9} {note}" for note in self.notes]
         if stages:

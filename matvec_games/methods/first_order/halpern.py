@@ -9,7 +9,6 @@ import numpy as np
 from ..._compiled import dot, kernel, norm
 from ..._types import Vector
 from ...game import Candidate, Game
-from ..margins import Margins
 
 # It restarts when the steps have shrunk to the first share; or to the second, and are growing; or
 # when the third share of all steps has passed since the last restart.
@@ -28,15 +27,9 @@ def _reflected(new: Vector, old: Vector, anchor: Vector, k: int) -> Vector:
 
 def halpern(game: Game) -> Iterator[Candidate]:
     """|A| is not known, so the steps follow the largest stretch that the products have shown."""
-    margins, x_cost, y_cost, x, y = (
-        Margins(game),
-        game.x_cost,
-        game.y_cost,
-        game.start_x,
-        game.start_y,
-    )
+    x_cost, y_cost, x, y = game.x_cost, game.y_cost, game.start_x, game.start_y
     anchor = state = x, game.matvec(x), y, game.rmatvec(y)
-    yield margins.candidate(*state)
+    yield game.candidate(*state)
     size = max(_stretch(state[1], x), _stretch(state[3], y)) or game.scale or 1.0
     balance = norm(x) / norm(y) if x.any() and y.any() else 1 / size
     since, first, last, claimed_at = 0, 0.0, math.inf, 0
@@ -48,10 +41,8 @@ def halpern(game: Game) -> Iterator[Candidate]:
         new = new_x, new_scores, new_y, game.rmatvec(new_y)
         game.ledger.reduction(x.size + y.size, 8)
         if steps - claimed_at > CLAIM_SPACING * steps:
-            yield margins.candidate(*new)
+            yield game.candidate(*new)
             claimed_at = steps
-            if game.state.report.obstacle:
-                return
         dx, dy = new_x - x, new_y - y
         moved = math.sqrt(max(dot(dx, dx) / sx + dot(dy, dy) / sy - 2 * dot(dy, change), 0.0))
         since, first = since + 1, first or moved
@@ -62,7 +53,7 @@ def halpern(game: Game) -> Iterator[Candidate]:
             if min(moves := (norm(new_x - anchor[0]), norm(new_y - anchor[2]))) > 0:
                 balance = math.sqrt(balance * moves[0] / moves[1])
             anchor, state, since, first, last = new, new, 0, 0.0, math.inf
-            x_cost, y_cost = margins.eased(False), margins.eased(True)
+            x_cost, y_cost = game.tilted(False, new_x), game.tilted(True, new_y)
         else:
             x, scores, y, gradient = map(_reflected, new, state, anchor, [since] * 4)
             state, last = (x, scores, y, gradient), moved

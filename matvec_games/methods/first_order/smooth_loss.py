@@ -6,12 +6,11 @@ from itertools import count
 
 from ..._compiled import dot, norm
 from ...game import Candidate, Game
-from ..margins import Margins
 from .halpern import CLAIM_SPACING
 
 
 def on_smooth_loss(game: Game) -> Iterator[Candidate]:
-    loss, penalty, margins = game.y_cost.dual, game.x_cost, Margins(game)
+    loss, penalty = game.y_cost.dual, game.x_cost
     x = old = game.start_x
     scores = old_scores = game.matvec(x)
     t, lipschitz, claimed_at = 1.0, 0.0, -1
@@ -37,9 +36,7 @@ def on_smooth_loss(game: Game) -> Iterator[Candidate]:
                 break
             lipschitz = max(2 * lipschitz, bend / square / 4)
         if steps - claimed_at > CLAIM_SPACING * steps:
-            yield margins.candidate(new, new_scores, y, gradient)
-            claimed_at, penalty = steps, margins.eased(False)
-            if game.state.report.obstacle:
-                return
+            yield game.candidate(new, new_scores, y, gradient)
+            claimed_at, penalty = steps, game.tilted(False, new)
         t = 1.0 if dot(move, new) < dot(move, x) else t_new
         old, old_scores, x, scores = x, scores, new, new_scores

@@ -8,11 +8,13 @@ from ..._compiled import by_rows
 from ..._types import Array, Vector
 from ...game import Candidate, Game
 from ...oracles.memory import Pair, independent
+from ...rounding import UNIT
 from ..inner import Solver, solve_inside
 from .salvage import salvage
 from .span import Span
 
 USUAL_MEMORY = 1 << 29
+_ROUGHEST = 1e-5  # the relative error of a line that has been solved for, even in float32
 _PIECE = 64  # products between two looks at the limits, where blocks have no declared width
 _LEAST_NEW, _LEAST_NEW_WITH_NOISE = 1e-4, 0.3  # of a query; less would magnify its answer's error
 
@@ -27,7 +29,8 @@ class Reader:
 
     def __init__(self, game: Game) -> None:
         self._game, (n, d) = game, game.oracle.shape
-        self._least = _LEAST_NEW_WITH_NOISE if game.oracle.traits.noise else _LEAST_NEW
+        is_exact = game.state.error.unit == UNIT and not game.oracle.traits.noise
+        self._least = _LEAST_NEW if is_exact else _LEAST_NEW_WITH_NOISE
         self._adjoint, known = n <= d, self._remembered(n <= d, 0)
         # The long side is read instead if the memory leaves fewer of its lines to ask for.
         if other := self._remembered(n > d, abs(n - d) + len(known)):
@@ -124,7 +127,8 @@ class Reader:
         """Lines that were solved for, and lost half their digits to the longest one's rounding."""
         game, lengths = self._game, np.sqrt(np.einsum("ij,ij->i", lines, lines))
         game.ledger.reduction(lines.size)
-        faint = implied[lengths[implied] < game.state.error.unit**0.5 * lengths.max()]
+        unit = game.state.error.unit
+        faint = implied[min(unit**0.5, _ROUGHEST) * lengths[implied] < unit * lengths.max()]
         return faint[: 0 if game.oracle.noise else int(min(faint.size, game.oracle.remaining))]
 
 

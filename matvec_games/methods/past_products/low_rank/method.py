@@ -11,7 +11,6 @@ from ...._compiled import norm
 from ...._types import Vector
 from ...._validation import require_integer
 from ....game import Candidate, Game
-from ...margins import Margins
 from ...protocol import BaseMethod, Needs, any_costs
 from ..span import block_width
 from .block import Block
@@ -64,7 +63,7 @@ class _Run:
     def __init__(self, game: Game, capacity: int, may_mirror: bool = True) -> None:
         self._game, self._model, self._may_mirror = game, LowRankModel(game, capacity), may_mirror
         self._centre = self._pair = Pair(game.start_y, game.start_x)
-        self._costs, self._margins = [game.y_cost, game.x_cost], Margins(game)
+        self._costs = [game.y_cost, game.x_cost]
         self._weight, self._is_symmetric = _FIRST_WEIGHT, False
         self._block, self._directions = Block(self._model), Directions()
         self._normals = Pair(0 * game.start_y, 0 * game.start_x)
@@ -79,7 +78,7 @@ class _Run:
     def steps(self) -> Iterator[Candidate]:
         game = self._game
         yield from self._begin()
-        while not game.state.report.obstacle and (step := self._propose()):
+        while step := self._propose():
             if not self._has_seen_payoffs and self._model.rank >= _PURE_AT:
                 self._see_payoffs()
                 continue
@@ -88,12 +87,12 @@ class _Run:
             if self._is_symmetric:
                 y, gradient, misses = x, 2 * self._model.offset - scores, math.hypot(misses, misses)
             else:
-                yield self._margins.candidate(x, scores, None, None)
+                yield game.candidate(x, scores, None, None)
                 if not (step := self._propose()):
                     return
                 gradient, missed = self._ask(step, 0, y := self._pair.y)
                 misses = math.hypot(misses, missed)
-            yield (claim := self._margins.candidate(x, scores, y, gradient))
+            yield (claim := game.candidate(x, scores, y, gradient))
             if self._is_symmetric and (self._is_refuted or game.lower < claim.lower):
                 game.start_from_best()
                 yield from _Run(game, self._model.capacity, may_mirror=False).steps()
@@ -115,7 +114,7 @@ class _Run:
     def _advance(self) -> None:
         moves = [norm(new - old) for new, old in zip(self._pair, self._centre, strict=True)]
         if self._has_units:
-            self._costs = [self._margins.eased(True), self._margins.eased(False)]
+            self._costs = [self._game.tilted(not side, z) for side, z in enumerate(self._pair)]
             if min(moves) > 0:
                 self._balance *= (moves[1] / moves[0] / self._balance) ** _REBALANCING
         self._centre, self._weight = self._pair, max(_TRUSTING * self._weight, _LIGHTEST)

@@ -12,7 +12,6 @@ from ...._compiled import dot, norm
 from ...._types import Array, Vector
 from ....game import Candidate, Game
 from ....game.pace import Pace
-from ...margins import Margins
 from ..gram_span import span_for
 from ..span import Gradient, block_width
 from .model import Model, Radial
@@ -80,7 +79,7 @@ class RoundPlayer:
         )
         round_ = y_round if self._is_y else x_round
         assert round_ is not None
-        self._round, self._margins = round_, Margins(game)
+        self._round = round_
         source = None if problem.flips is None else _Samples(game)
         size = n if self._is_y else d
         self._span = span_for(game, min(capacity, size), adjoint=self._is_y, source=source)
@@ -103,7 +102,7 @@ class RoundPlayer:
             self._base = self._signs(self._planes[0]) * self._span.ask(self._centre.copy())
         self._recall()
         left, aim = self._planes, 1.0
-        while not self._game.state.report.obstacle:
+        while True:
             for plane in left:
                 gradient = self._ask(plane)
                 yield self._claim()
@@ -137,7 +136,8 @@ class RoundPlayer:
         return self._game.joint_candidate(X, upper, Y, -lower)
 
     def _offer(self, plane: _Plane, is_other: bool, point: Vector, product: Vector) -> None:
-        amount = self._margins.amount(self._is_y != is_other, point, product, plane.index)
+        self._game.ledger.reductions(point.size, product.size)
+        amount = self._game.objective(self._is_y != is_other, point, product, plane.index)
         if amount < plane.amounts[is_other]:
             plane.points[is_other], plane.amounts[is_other] = point, amount
 
@@ -216,7 +216,7 @@ class RoundPlayer:
         model.anchor, plane.merit = z, merit
         model.settle(merit[1] ** 0.5, is_trusted)
         if len(self._planes) == 1:
-            model.cost = self._margins.eased(not self._is_y)
+            model.cost = self._game.tilted(not self._is_y, z)
         if span.size + self._width > span.capacity < span.dimension:
             self._restart()
         self._solve(plane)

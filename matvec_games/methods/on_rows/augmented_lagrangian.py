@@ -1,0 +1,177 @@
+"""The proximal method of multipliers, with semismooth Newton steps on A's short side.
+
+It takes any two costs, through their proximal maps and Jacobians. For min F(u) + H(M u), each
+outer step minimises both Moreau envelopes plus a proximal term (Rockafellar, 1976), by Newton's
+method with an exact line search, as in QPALM (Hermans, Themelis and Patrinos, 2022). Where A is
+wide, it runs on the dual problem. Conditioning costs it few steps, so `auto` finishes with it.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..._compiled import dot, norm
+from ..._types import Array, Matrix, Vector
+from ...costs.rescaled import rescaled
+from ...game import Candidate, Game
+from ...linalg.triangular import cholesky, cholesky_solve
+from ...rounding import UNIT
+from ..curvature import Curvature
+from ..scaling import equilibrated, step_ratio
+
+NAME = "augmented-lagrangian"
+_MOST_STEPS, _MOST_NEWTON_STEPS = 60, 50
+_ACCURACY = 1e-2  # of the outer step's squared length, for Newton's decrement
+_MOST_PENALTY = 1e7  # a multiplier's rounding grows with it
+_QR_WORK = 1e7  # multiply-adds, up to which Newton's matrix is factored without squaring A
+
+
+class _Point(NamedTuple):
+    """u, with M u and the multipliers that would follow it."""
+
+    u: Vector
+    image: Vector
+    v: Vector
+    w: Vector
+
+
+def augmented_lagrangian(game: Game) -> Iterator[Candidate]:
+    game.announce(NAME)
+    view = game.oracle.rows()
+    game.oracle.report_reads(rows=game.shape[0])
+    matrix, rows, columns = equilibrated(view, game.y_cost, game.x_cost, game.ledger)
+    y_cost, x_cost = rescaled(game.y_cost, rows), rescaled(game.x_cost, columns)
+    y, x, is_tall = game.start_y / rows, game.start_x / columns, game.shape[0] >= game.shape[1]
+    ratio = step_ratio(y_cost, x_cost, game.shape, 1.0)
+    if is_tall:
+        newton = _Newton(game, matrix, x, y, 1 / ratio)
+    else:
+        matrix = sp.csr_array(-matrix.T) if view.is_sparse else np.ascontiguousarray(-matrix.T)
+        newton = _Newton(game, matrix, y, x, ratio)
+    for _ in range(_MOST_STEPS):
+        costs = game.tilted(True, y, y_cost), game.tilted(False, x, x_cost)
+        newton.long, newton.short = costs if is_tall else costs[::-1]
+        yield from newton.minimise()
+        for pair in newton.advance():
+            x, y = pair if is_tall else pair[::-1]
+            own_x, own_y = game.x_cost.feasible(columns * x), game.y_cost.feasible(rows * y)
+            yield game.candidate(own_x, game.matvec(own_x), own_y, game.rmatvec(own_y))
+
+
+class _Newton:
+    """`short` is F, and `long` is the conjugate of H. v is H's multiplier, and w is F's."""
+
+    def __init__(self, game: Game, M: Matrix, u: Vector, v: Vector, penalty: float) -> None:
+        self._M, self._ledger = M, game.ledger
+        self.short, self.long = game.x_cost, game.y_cost
+        self._centre = self._now = _Point(u, M @ u, v, -(v @ M))
+        self._unit, self._boldness, self._steps = penalty, 1.0, 0
+        self._curvature = Curvature(self, M.shape)
+
+    @property
+    def _penalty(self) -> float:
+        return self._unit * min(self._boldness, _MOST_PENALTY)
+
+    @property
+    def _ridge(self) -> float:
+        """The weight of the proximal term."""
+        return 0.01 * self._unit / self._boldness
+
+    def _at(self, u: Vector, image: Vector) -> _Point:
+        centre, penalty = self._centre, self._penalty
+        self._ledger.reduction(u.size + image.size, 4)
+        v = self.long.prox(centre.v + penalty * image, penalty)
+        return _Point(u, image, v, self.short.dual.prox(centre.w + penalty * u, penalty))
+
+    def minimise(self) -> Iterator[Candidate]:
+        centre = self._centre
+        self._now = self._at(centre.u, centre.image)
+        for self._steps in range(1, _MOST_NEWTON_STEPS + 1):
+            now = self._now
+            gradient = self._ledger.apply(self._M.T, now.v) + now.w
+            gradient += self._ridge * (now.u - centre.u)
+            self._factor()
+            move = -self._solve(gradient)
+            moved = (norm(now.v - centre.v) ** 2 + norm(now.w - centre.w) ** 2) / self._penalty
+            moved += self._ridge * norm(now.u - centre.u) ** 2
+            if not (decrement := -dot(gradient, move)) > _ACCURACY * moved:
+                return
+            if not self._search(move, decrement):
+                return
+            yield Candidate()
+
+    def advance(self) -> list[tuple[Vector, Vector]]:
+        """Update the multipliers. Returns u and v, as they are and after a linearised step.
+
+        A prox leaves in v the rounding of its large argument, which the linear step takes out.
+        """
+        now, penalty, (long, short) = self._now, self._penalty, self._jacobians
+        u = self.short.prox(now.u + self._centre.w / penalty, 1 / penalty)
+        v, w, move = now.v, now.w, 0 * u
+        for _ in range(2):
+            step = -self._solve(self._ledger.apply(self._M.T, v) + w)
+            v = v + penalty * long.times(self._ledger.apply(self._M, step))
+            w, move = w + penalty * short.times(step), move + step
+        polished = self.short.prox(now.u + move + w / penalty, 1 / penalty)
+        self._centre = now._replace(image=self._ledger.apply(self._M, now.u))
+        self._boldness *= 10 if self._steps <= 10 else 3 if self._steps < _MOST_NEWTON_STEPS else 1
+        return [(u, now.v), (polished, v)]
+
+    def _search(self, move: Vector, decrement: float) -> bool:
+        """Go to where the slope along the move vanishes. False if rounding hides that."""
+        from scipy.optimize import brentq
+
+        now, change = self._now, self._ledger.apply(self._M, move)
+        stiffness = self._ridge * dot(move, move)
+
+        def slope(t: float) -> float:
+            self._now = self._at(now.u + t * move, now.image + t * change)
+            rise = dot(self._now.v - now.v, change) + dot(self._now.w - now.w, move)
+            excess = rise + t * stiffness - decrement
+            return 0.0 if abs(excess) < _ACCURACY * decrement else excess
+
+        if slope(1.0) > 0:
+            slope(brentq(slope, 0.0, 1.0, xtol=1e-14, disp=False))
+        return bool(norm(self._now.u - now.u) > 4 * UNIT * norm(now.u))
+
+    def _factor(self) -> None:
+        """Newton's matrix, over the penalty, is M.T J_v M + J_w + ridge / penalty."""
+        now, centre, penalty, M = self._now, self._centre, self._penalty, self._M
+        long = self.long.jacobian(centre.v + penalty * now.image, penalty)
+        short = self.short.dual.jacobian(centre.w + penalty * now.u, penalty)
+        self._jacobians, ridge, size = (long, short), self._ridge / penalty, now.u.size
+        self._ledger.factorisation(size)
+        if M.shape[0] * size**2 <= _QR_WORK:
+            eye = np.eye(size)
+            ridge = max(ridge, (size * UNIT) ** 2 * float(long.diagonal.max()))
+            roots = [long.root(_dense(M.T)), short.root(eye), ridge**0.5 * eye]
+            self._lower = np.transpose(np.linalg.qr(np.hstack(roots).T, mode="r")).copy()
+            self._ledger.product(M.shape[0] * size**2, size)
+            return
+        self._curvature.follow(long.diagonal, 1e-3 if long.bends is None else 1e-9)
+        hessian = self._curvature.gram + _dense(long.beyond_diagonal(M.T))
+        hessian += _dense(short.beyond_diagonal(np.eye(size)))
+        diagonal, least = hessian.diagonal() + short.diagonal + ridge, size * UNIT
+        while True:
+            np.fill_diagonal(system := hessian.copy(), diagonal + least * diagonal.mean())
+            if (factor := cholesky(system)) is not None:
+                self._lower = factor
+                return
+            least *= 100
+
+    def _solve(self, right: Vector) -> Vector:
+        self._ledger.product(self._lower.size, right.size)
+        return cholesky_solve(self._lower, right) / self._penalty
+
+    def add_moments(self, curvature: Curvature, rows: Array, weights: Vector) -> None:
+        for sign in (1, -1):
+            if (kept := sign * weights > 0).any():
+                block = sp.diags_array(np.sqrt(sign * weights[kept])) @ self._M[rows[kept]]
+                curvature.gram += sign * _dense(block.T @ block)
+                self._ledger.product(block.size * block.shape[1] // 2, rows.size)
+
+
+def _dense(matrix: Matrix) -> Array:
+    return matrix.toarray() if sp.issparse(matrix) else matrix
