@@ -63,7 +63,7 @@ class ProductError:
         if self._in_float32.get(adjoint, True):
             if not (fits_float32(answer[:_GLANCE]) and fits_float32(answer)):
                 self._in_float32[adjoint] = False
-            elif not (fits_float32(query) or _fits_bits(answer, _ROUND_BITS)):
+            elif self._has_few_bits_for_no_other_cause(query, answer):
                 self._in_float32[adjoint] = True
         if adjoint and self._tests < _FIRST_TESTS and (audit := self._oracle.audit):
             self._tests += 1
@@ -74,6 +74,10 @@ class ProductError:
                 self._typical_row = max(self._typical_row, least)
         else:
             _raise_to(self._rows, answer, 1 / length)
+
+    def _has_few_bits_for_no_other_cause(self, query: Vector, answer: Vector) -> bool:
+        has_cancelled = norm(answer) < FLOAT32_UNIT * norm(query) * self._rows.max()
+        return not (has_cancelled or fits_float32(query) or _fits_bits(answer, _ROUND_BITS))
 
     def see_probe(self, answer: Vector) -> None:
         """A @ x for a standard normal x is about as large as the rows are long."""

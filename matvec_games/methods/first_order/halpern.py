@@ -9,6 +9,7 @@ import numpy as np
 from ..._compiled import dot, kernel, norm
 from ..._types import Vector
 from ...game import Candidate, Game
+from ..scaling import step_ratio
 
 # It restarts when the steps have shrunk to the first share; or to the second, and are growing; or
 # when the third share of all steps has passed since the last restart.
@@ -31,7 +32,7 @@ def halpern(game: Game) -> Iterator[Candidate]:
     anchor = state = x, game.matvec(x), y, game.rmatvec(y)
     yield game.candidate(*state)
     size = max(_stretch(state[1], x), _stretch(state[3], y)) or game.scale or 1.0
-    balance = norm(x) / norm(y) if x.any() and y.any() else 1 / size
+    balance = step_ratio(y_cost, x_cost, game.shape, size)
     since, first, last, claimed_at = 0, 0.0, math.inf, 0
     for steps in count(1):
         (x, scores, y, gradient), sx, sy = state, 0.99 * balance / size, 0.99 / balance / size
