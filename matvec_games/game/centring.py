@@ -1,6 +1,7 @@
 """Products as methods see them."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -27,45 +28,47 @@ class CentredProducts:
             return self._problem.adjoint(self.signs / self.signs.size)
 
     def matvec(self, x: Vector) -> Vector:
-        if not (x[0] or x.any()):
-            return np.zeros(self._problem.shape[0])
-        known = self._problem.known(False, x)
-        scores = self._problem.forward(x) if known is None else known.copy()
-        if self.signs is None:
-            return scores
-        return self._ledger.add(scores, -self._ledger.dot(self.mean_row, x), self.signs)
+        known = self._known(False, x)
+        return self._centred(False, x, self._problem.forward(x) if known is None else known)
 
     def rmatvec(self, y: Vector) -> Vector:
-        if not (y[0] or y.any()):
-            return np.zeros(self._problem.shape[1])
-        known = self._problem.known(True, y)
-        gradient = self._problem.adjoint(y) if known is None else known.copy()
-        if self.signs is None:
-            return gradient
-        return self._ledger.add(gradient, -self._ledger.dot(self.signs, y), self.mean_row)
+        known = self._known(True, y)
+        return self._centred(True, y, self._problem.adjoint(y) if known is None else known)
+
+    def products(self, x: Matrix | None, y: Matrix | None) -> tuple[Any, Any]:
+        """Both sides in one round. Each is a vector, a block of columns, or None."""
+        Ax, ATy = self._known(False, x), self._known(True, y)
+        paid = self._problem.products(x if Ax is None else None, y if ATy is None else None)
+        return (
+            self._centred(False, x, paid[0] if Ax is None else Ax),
+            self._centred(True, y, paid[1] if ATy is None else ATy),
+        )
+
+    def _known(self, adjoint: bool, z: Matrix | None) -> Vector | None:
+        if z is None or z.ndim > 1:
+            return None
+        if not (z[0] or z.any()):
+            return np.zeros(self._problem.shape[adjoint])
+        known = self._problem.known(adjoint, z)
+        return None if known is None else known.copy()
+
+    def _centred(self, adjoint: bool, z: Matrix | None, answer: Any) -> Any:
+        if self.signs is None or z is None or (z.ndim == 1 and not (z[0] or z.any())):
+            return answer
+        along, across = (self.signs, self.mean_row) if adjoint else (self.mean_row, self.signs)
+        if z.ndim == 1:
+            return self._ledger.add(answer, -self._ledger.dot(along, z), across)
+        self._ledger.elementwise(across.size * z.shape[1])
+        return np.asarray(answer - np.outer(across, self._ledger.apply(z.T, along)))
 
     def recalled(self, adjoint: bool) -> list[tuple[Vector, Vector]]:
-        problem = self._problem
-        pairs = problem.oracle.recalled(adjoint)
-        if self.signs is None or problem.flips is not None or not pairs:
+        pairs = self._problem.oracle.recalled(adjoint)
+        if self._problem.flips is not None:
             return pairs
-        along, across = (self.signs, self.mean_row)[:: 1 if adjoint else -1]
-        return [(v, image - self._ledger.dot(along, v) * across) for v, image in pairs]
+        return [(v, self._centred(adjoint, v, image)) for v, image in pairs]
 
     def matmat(self, X: Matrix) -> Matrix:
-        if self._problem.flips is not None:
-            return np.column_stack([self.matvec(x) for x in X.T])
-        answers = self._problem.oracle.matmat(X)
-        if self.signs is None:
-            return answers
-        self._ledger.elementwise(self.signs.size * X.shape[1])
-        return np.asarray(answers - np.outer(self.signs, self._ledger.apply(X.T, self.mean_row)))
+        return self.products(X, None)[0]
 
     def rmatmat(self, Y: Matrix) -> Matrix:
-        if self._problem.flips is not None:
-            return np.column_stack([self.rmatvec(y) for y in Y.T])
-        answers = self._problem.oracle.rmatmat(Y)
-        if self.signs is None:
-            return answers
-        self._ledger.elementwise(self.mean_row.size * Y.shape[1])
-        return np.asarray(answers - np.outer(self.mean_row, self._ledger.apply(Y.T, self.signs)))
+        return self.products(None, Y)[1]

@@ -11,6 +11,7 @@ from .._types import Array, Matrix, Vector
 from ..costs import Ball
 from ..costs.base import Cost
 from ..costs.row_set import RowSet
+from ..costs.written import Written
 from ..oracles.meter import MeteredOracle, OwnMatrix
 from .problem import Problem
 from .released import as_domain
@@ -60,6 +61,18 @@ class Game:
         """`x_cost` as a `Domain`."""
         return as_domain(self.x_cost, self.shape[1])
 
+    @property
+    def own_costs(self) -> tuple[Any, Any]:
+        """The objects that the user wrote: x's cost, and y's cost or the loss.
+
+        A built-in cost stands for itself.
+        """
+        x, y = (
+            next((c.cost for c in (cost, cost.dual) if isinstance(c, Written)), cost)
+            for cost in (self.x_cost, self.y_cost)
+        )
+        return x, y
+
     def matvec(self, x: Vector) -> Vector:
         """A @ x, with the samples centred if there is an intercept. A repeat is not paid twice."""
         return self.state.products.matvec(x)
@@ -76,6 +89,13 @@ class Game:
     def rmatmat(self, Y: Matrix) -> Matrix:
         """`rmatvec` on every column, as one block."""
         return self.state.products.rmatmat(Y)
+
+    def products(self, x: Matrix | None, y: Matrix | None) -> tuple[Any, Any]:
+        """A @ x and A.T @ y as one round, which with `workers` is really sent together.
+
+        Either may be a block of columns, or None. More calls than workers take more rounds.
+        """
+        return self.state.products.products(x, y)
 
     def recalled(self, adjoint: bool) -> list[tuple[Vector, Vector]]:
         """Earlier runs' queries and answers of `matvec` or `rmatvec`, oldest first; only to read.

@@ -6,12 +6,12 @@ value = min over x of max over y of  y . (A x) + x_cost(x) - y_cost(y)
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
 from .._compiled import norm
-from .._types import Array, Vector
+from .._types import Array, Matrix, Vector
 from ..costs.base import Cost
 from ..costs.sample_weights import SampleWeights
 from ..costs.stack import Stack
@@ -116,6 +116,19 @@ class Problem:
             return self.oracle.rmatvec(y)
         return self.transposed_times(y.reshape(self.planes, -1) * self.flips).ravel()
 
+    def products(self, x: Matrix | None, y: Matrix | None) -> tuple[Any, Any]:
+        """`forward` and `adjoint` in one round, of vectors or of blocks of columns."""
+        if self.flips is None:
+            return self.oracle.products(x, y)
+        (n, d), flips = self.oracle.shape, self.flips.ravel()
+        W = None if x is None else _columns(x.T.reshape(-1, d))
+        P = None if y is None else _columns((y.T * flips).reshape(-1, n))
+        XW, XTP = self.oracle.products(W, P)
+        return (
+            None if x is None else (XW.T.reshape(*x.shape[1:], -1) * flips).T,
+            None if y is None else XTP.T.reshape(*y.shape[1:], -1).T,
+        )
+
     def known(self, adjoint: bool, z: Vector) -> Vector | None:
         """The product of exactly this point, if it was among the last few."""
         if self.flips is None or self.planes > 1:
@@ -165,3 +178,7 @@ class Problem:
         return (
             z if self.is_on_unit_ball or not self.space.has_coordinates else self.x_cost.feasible(z)
         )
+
+
+def _columns(rows: Array) -> Array:
+    return rows[0] if len(rows) == 1 else rows.T

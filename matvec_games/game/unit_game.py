@@ -22,13 +22,24 @@ class UnitGame:
         self.shape, self.rows, self.ledger = game.shape, game.rows, game.ledger
 
     def matvec(self, x: Vector) -> Vector:
-        scores = self.game.matvec(x)
+        return self._forward(x, self.game.matvec(x))
+
+    def rmatvec(self, y: Vector) -> Vector:
+        return self._adjoint(y, self.game.rmatvec(y))
+
+    def products(self, x: Vector, y: Vector) -> list[Vector]:
+        """A @ x and A.T @ y, in one round."""
+        scores, gradient = self.game.products(x, y)
+        return self.ledger.independently(
+            lambda: self._forward(x, scores), lambda: self._adjoint(y, gradient)
+        )
+
+    def _forward(self, x: Vector, scores: Vector) -> Vector:
         self.ledger.reductions(scores.size, x.size)
         self._watch(float(np.abs(scores).max()), norm(x))
         return self.ledger.multiply(1 / self.unit, scores)
 
-    def rmatvec(self, y: Vector) -> Vector:
-        gradient = self.game.rmatvec(y)
+    def _adjoint(self, y: Vector, gradient: Vector) -> Vector:
         self.ledger.reductions(gradient.size, y.size)
         self._watch(norm(gradient), float(np.abs(y).sum()))
         return self.ledger.multiply(1 / self.unit, gradient)

@@ -280,7 +280,8 @@ class MeteredOracle:
         sent, answers = [call for call in unknown if call], []
         round_ = Round([partial(self._call_with, call) for call in sent])
         try:
-            round_.run()
+            if sent:
+                round_.run()
         finally:
             if adjoints := [adjoint for call in sent for adjoint, _ in call if round_.is_sent]:
                 self._charge(adjoints.count(False), adjoints.count(True))

@@ -114,14 +114,26 @@ class Certificate:
         self.sides[side].offer(evidence := self.sides[side].evidence(point, product))
         return evidence
 
-    def _buy(self, side: int, point: Vector) -> list[Evidence]:
-        problem = self._problem
-        point = problem.feasible(bool(side), point)
-        if not point.any():
-            return self.sides[side].planes
-        product = problem.adjoint(point) if side else problem.forward(point)
-        problem.oracle.ledger.reduction(product.size)
-        return self._take(side, point, product)
+    def _buy(self, x: Vector | None, y: Vector | None) -> dict[int, list[Evidence]]:
+        """The evidence for each side that the budget allows."""
+        problem, oracle, points, found = self._problem, self._problem.oracle, {}, {}
+        for side, point in ((1, y), (0, x)):
+            if point is not None and (point := problem.feasible(bool(side), point)).any():
+                points[side] = point
+            elif point is not None:
+                found[side] = self.sides[side].planes
+
+        def ask(sides: list[int]) -> None:
+            products = problem.products(*(points[s] if s in sides else None for s in (0, 1)))
+            for side in sides:
+                oracle.ledger.reduction(products[side].size)
+                found[side] = self._take(side, points[side], products[side])
+
+        if oracle.traits.is_concurrent and oracle.remaining + oracle.reserve >= 2 * problem.planes:
+            self._spending(partial(ask, list(points)))
+        else:  # so that y's is kept if x's fails
+            self._spending(*(partial(ask, [side]) for side in points))
+        return found
 
     def _spending(self, *proofs: Callable[[], object]) -> None:
         """Take the products from the reserve if need be, and whatever the time."""
@@ -137,12 +149,8 @@ class Certificate:
         # After a withdrawal, a y may prove 0 in every column's units without being the best.
         if claims.withdrawals and claims.y is not self._settled[1]:
             wanted[1] = claims.y
-
-        def buy(side: int) -> None:
-            if (point := wanted[side]) is not None:
-                self.own[side] = self._buy(side, point)
-
-        self._spending(partial(buy, 1), partial(buy, 0))
+        for side, evidence in self._buy(*wanted).items():
+            self.own[side] = evidence
         self._settled = [claims.x, claims.y]
         if any(point is not None for point in wanted):
             self._correct_claims([point is not None for point in wanted])
@@ -158,10 +166,7 @@ class Certificate:
 
     def prove_pair(self, x: Vector | None, y: Vector | None) -> None:
         """Take in points whose bounds are not known, and keep them if they are better."""
-        placed = None if x is None else self._problem.placed(x)
-        self._spending(
-            lambda: y is None or self._buy(1, y), lambda: placed is None or self._buy(0, placed)
-        )
+        self._buy(None if x is None else self._problem.placed(x), y)
 
     def try_best_reply(self) -> None:
         """With no x yet, spend one more product on the best reply to y, if that is known."""

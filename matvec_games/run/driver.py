@@ -147,7 +147,8 @@ class Driver:
         if game.is_warm:
             x, y = game.start_x, game.start_y
             with game.ledger.stage("setup"):
-                given = game.candidate(x, game.matvec(x), y, game.rmatvec(y))
+                scores, gradient = game.products(x, y)
+                given = game.candidate(x, scores, y, gradient)
             yield given
         while True:
             try:

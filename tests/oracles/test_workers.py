@@ -5,6 +5,7 @@ import signal
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,8 +13,9 @@ import pytest
 import matvec_games as mg
 from matvec_games.oracles import MeteredOracle
 from matvec_games.oracles.meter import BudgetSpent, TimeUp
+from matvec_games.oracles.rounds import Round
 from tests.oracles.simulator import Simulator, Travelling
-from tests.referee import assert_proved, separable
+from tests.referee import ON_PRODUCTS, assert_proved, separable
 
 A = separable(150, 120, shift=0.05)
 X, Y = np.random.default_rng(0).random((120, 3)), np.random.default_rng(1).random((150, 2))
@@ -87,6 +89,66 @@ def test_the_result_does_not_depend_on_the_order_in_which_calls_finish():
         assert np.array_equal(result.x, results[0].x) and np.array_equal(result.y, results[0].y)
 
 
+@pytest.mark.parametrize("method", ["mirror-prox", "dual-extrapolation", "mirror-descent"])
+def test_the_rivals_pairs_are_real_rounds(method):
+    alone = mg.solve(Simulator(A), method=method, max_matvecs=200, row_norm=1)
+    oracle = mg.as_oracle(Simulator(A), workers=2)
+    together = mg.solve(oracle, method=method, max_matvecs=200, row_norm=1)
+    assert together.counts.rounds <= 101 and together.gap == pytest.approx(alone.gap, rel=0.05)
+
+
+@pytest.mark.parametrize("method", ["auto", *ON_PRODUCTS])
+def test_the_rounds_are_what_was_waited_for(method, monkeypatch):
+    rounds, run = [], Round.run
+    monkeypatch.setattr(Round, "run", lambda self: rounds.append(len(self.answers)) or run(self))
+    result = mg.solve(mg.as_oracle(box := Simulator(A), workers=3), method=method, max_matvecs=60)
+    assert (len(rounds), sum(rounds)) == (result.counts.rounds, result.counts.matvecs)
+    assert box.most <= 3 and box.count == result.counts.matvecs
+    assert_proved(A, result)
+
+
+class Asking:
+    needs = mg.methods.Needs(costs=lambda _: True)
+
+    def iterate(self, game):
+        self.costs, rng = game.own_costs, np.random.default_rng(0)
+        X, Y = (rng.random((size, 2)) for size in game.shape[::-1])
+        before, self.together = game.ledger.total.rounds, game.products(X, Y)
+        self.rounds = game.ledger.total.rounds - before
+        self.alone = [
+            np.column_stack([times(z) for z in Z.T])
+            for times, Z in ((game.matvec, X), (game.rmatvec, Y))
+        ]
+        yield from ()
+
+
+@pytest.mark.filterwarnings("ignore:the solver ended")
+@pytest.mark.parametrize("workers", [None, 16])
+@pytest.mark.parametrize("classes", [2, 3])
+@pytest.mark.parametrize("model", [mg.MaxMarginClassifier, mg.SoftMarginClassifier])
+def test_a_users_round_has_the_games_own_products(model, classes, workers):
+    oracle = mg.as_oracle(Simulator(A + 3), workers=workers)
+    model(method=(method := Asking())).fit(oracle, np.arange(150) % classes)
+    for together, alone in zip(method.together, method.alone, strict=True):
+        np.testing.assert_allclose(together, alone, atol=1e-10)
+    assert method.rounds <= 1 + (model is mg.MaxMarginClassifier)  # which first finds the mean
+
+
+def test_a_method_reaches_the_costs_that_the_user_wrote():
+    def half_square():
+        return SimpleNamespace(
+            value=lambda z: (z - 1) @ (z - 1) / 2,
+            conjugate=lambda s: s @ s / 2 + s.sum(),
+            prox=lambda v, step: (v + step) / (1 + step),
+        )
+
+    first, second, method = half_square(), half_square(), Asking()
+    mg.minimize(A, second, first, method=method)
+    assert method.costs[0] is first and method.costs[1] is second
+    mg.solve_game(A, first, second, method=method)
+    assert method.costs[0] is first and method.costs[1] is second
+
+
 def fail():
     raise ConnectionError("the licence server is down")
 
@@ -110,7 +172,7 @@ def test_the_other_answers_of_a_broken_round_are_kept(fault, error, lost, tmp_pa
     assert box.in_flight == 0 and box.count == caught.value.result.counts.matvecs > 30
     again = solve(Simulator(A))
     assert again.status == "solved"
-    assert again.counts.replayed == box.count - lost - 2  # two are asked again, as proofs
+    assert again.counts.replayed == box.count - lost - 1  # one product recognises the matrix
 
 
 def test_the_first_querys_error_is_raised_even_if_it_comes_last():

@@ -83,8 +83,8 @@ class Reader:
         copy = game.on_copy(matrix, share_claims=False)
         enough: Callable[[], float] = lambda: max(game.target(copy.lower), game.oracle.noise) / 4  # noqa: E731
         x, y = yield from solve_inside(copy, solver, enough)
-        scores = None if x is None else game.problem.forward(x)
-        yield game.candidate(x, scores, y, None if y is None else game.problem.adjoint(y))
+        scores, gradient = game.problem.products(x, y)
+        yield game.candidate(x, scores, y, gradient)
 
     def _from_memory(self) -> Array:
         queries, answers = map(np.array, zip(*self._whole, strict=True))

@@ -11,7 +11,6 @@ from ...game import Candidate, Game
 from ...game.unit_game import UnitGame
 from .._averages import Average, starting_logits
 from ..protocol import BaseMethod
-from .mirror_prox import both_products
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class MirrorDescent(BaseMethod):
         x, logits, average = game.start_x, starting_logits(game), Average(ledger)
         for t in itertools.count(1):
             y, logits = rows.softmax(logits, ledger)
-            scores, gradient = both_products(A, x, y)
+            scores, gradient = A.products(x, y)
             yield A.candidate(x, scores, y, gradient)
             yield A.candidate(*average.add(x, scores, y, gradient))
             step = self.step / math.sqrt(t)

@@ -14,11 +14,6 @@ from .._averages import Average, starting_logits
 from ..protocol import BaseMethod, Needs, on_simplices, on_unit_ball
 
 
-def both_products(A: UnitGame, x: Vector, y: Vector) -> list[Vector]:
-    """A @ x and A.T @ y, which take one round together."""
-    return A.ledger.independently(lambda: A.matvec(x), lambda: A.rmatvec(y))
-
-
 def extragradient(game: Game, *, lazy: bool) -> Iterator[Candidate]:
     """Mirror prox; or, with `lazy`, dual extrapolation, which projects a running sum."""
     A, ledger, rows = UnitGame(game), game.ledger, game.rows
@@ -27,11 +22,11 @@ def extragradient(game: Game, *, lazy: bool) -> Iterator[Candidate]:
     logits, average = starting_logits(game), Average(ledger)
     while True:
         y, logs = rows.softmax(logits, ledger)
-        scores, gradient = both_products(A, x, y)
+        scores, gradient = A.products(x, y)
         yield A.candidate(x, scores, y, gradient)
         x_mid = ledger.to_ball(ledger.add(x, -1 / weight, gradient))
         y_mid, _ = rows.softmax(ledger.add(logs, weight, scores), ledger)
-        scores, gradient = both_products(A, x_mid, y_mid)
+        scores, gradient = A.products(x_mid, y_mid)
         yield A.candidate(x_mid, scores, y_mid, gradient)
         yield A.candidate(*average.add(x_mid, scores, y_mid, gradient))
         x_sum = ledger.add(x_sum if lazy else x, -1 / weight, gradient)
@@ -53,7 +48,7 @@ def _entropic(game: Game) -> Iterator[Candidate]:
         (y, y_logs), (x, x_logs) = (
             domain.softmax(part, ledger) for domain, part in zip(domains, logits, strict=True)
         )
-        scores, gradient = ledger.independently(lambda: game.matvec(x), lambda: game.rmatvec(y))
+        scores, gradient = game.products(x, y)
         return [x, scores, y, gradient], [y_logs, x_logs]
 
     def stepped(logs: list[Vector], state: list[Vector]) -> list[Vector]:

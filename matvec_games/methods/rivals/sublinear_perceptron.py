@@ -102,4 +102,5 @@ class SublinearPerceptron(BaseMethod):
                 continue
             check_at = max(done + between, int(_CHECK_GROWTH * done))
             x, y = x_sum / (game.ledger.norm(x_sum) or 1.0), y_sum / y_sum.sum()
-            yield game.candidate(x, game.matvec(x), y, game.rmatvec(y))
+            scores, gradient = game.products(x, y)
+            yield game.candidate(x, scores, y, gradient)

@@ -16,7 +16,6 @@ from ...ledger import tree_depth
 from ...oracles.views import Lines, line
 from .._averages import Average, starting_logits
 from ..protocol import BaseMethod, Needs, papers_game
-from .mirror_prox import both_products
 from .sampling import SampledRows, clip, draw, shrink_to_ball
 
 
@@ -108,7 +107,7 @@ class VarianceReduced(BaseMethod):
         x, logits, average = game.start_x.copy(), starting_logits(game), Average(ledger)
         while True:
             anchor = _Point(x, *game.rows.softmax(logits, ledger))
-            scores, gradient = both_products(A, x, anchor.y)
+            scores, gradient = A.products(x, anchor.y)
             yield A.candidate(x, scores, anchor.y, gradient)
             drifts = (q * x - eta * gradient, q * anchor.logits + eta * scores)
             point, sums = _Point(*(part.copy() for part in anchor)), (np.zeros(d), np.zeros(n))
@@ -122,7 +121,7 @@ class VarianceReduced(BaseMethod):
                 ledger.charge(0, 4 * tree_depth(max(n, d)) * len(uniforms))
                 yield Candidate()
             x_mean, y_mean = sums[0] / steps, sums[1] / sums[1].sum()
-            scores, gradient = both_products(A, x_mean, y_mean)
+            scores, gradient = A.products(x_mean, y_mean)
             yield A.candidate(x_mean, scores, y_mean, gradient)
             yield A.candidate(*average.add(x_mean, scores, y_mean, gradient))
             x = ledger.to_ball(ledger.add(x, -1 / alpha, gradient))
