@@ -68,7 +68,7 @@ class Game:
         A built-in cost stands for itself.
         """
         x, y = (
-            next((c.cost for c in (cost, cost.dual) if isinstance(c, Written)), cost)
+            next((c.cost for c in (cost, cost.dual) if type(c) is Written), cost)
             for cost in (self.x_cost, self.y_cost)
         )
         return x, y
