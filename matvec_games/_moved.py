@@ -21,6 +21,7 @@ MOVED = {
     "plot": ["study.plot", "study.figures"],
     "driver": ["run.driver"],
     "result": ["run.result"],
+    "run.trail": ["run.warm_start"],
     "cli.model": ["io.model"],
     "cli.formats": ["io.reading"],
     "cli.formats.source": ["io.source", "io.request", "io.labels"],

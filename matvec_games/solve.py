@@ -17,8 +17,9 @@ from .game.tolerance import ZERO_FLOOR, Tolerance
 from .methods import Method
 from .oracles import MeteredOracle, as_oracle
 from .run.driver import Callback
-from .run.launch import Pose, require_playable, run, starting_pair  # noqa: F401
+from .run.launch import Pose, run
 from .run.result import Result
+from .run.warm_start import starting_pair
 
 DEFAULT_RTOL = 1e-4
 DEFAULT_SHARE_OF_SPREAD = 1e-6
@@ -168,7 +169,7 @@ def _as_sample_weights(x_cost: Cost, y_cost: Cost, n: int) -> SampleWeights | No
 def _flipped(result: Result, flips: Any) -> Result:
     scores = None if result.scores is None else flips * result.scores
     flipped = replace(result, y=flips * result.y, scores=scores)
-    vars(flipped)["_trail"] = vars(result).get("_trail")
+    vars(flipped)["_log"] = vars(result).get("_log")
     return flipped
 
 

@@ -93,5 +93,5 @@ def test_a_change_that_the_pair_cannot_see_recalls_nothing():
 
 def test_a_pickled_result_holds_no_answers():
     result = run(mg.solve)
-    assert b"Trail" not in pickle.dumps(result)
+    assert b"WarmStartLog" not in pickle.dumps(result)
     assert len(pickle.dumps(result)) < 8 * 150 * result.counts.matvecs / 3

@@ -76,12 +76,11 @@ class MeteredOracle:
         self.ledger.counts_real_rounds |= self.traits.workers is not None
         self.budget, self.reserve, self.deadline = budget, reserve, deadline
         self.audit, self.journal, self.memory = audit, journal, memory
-        self.stores = [log for log in (journal, memory) if log]
+        self.logs = [log for log in (journal, memory) if log]
         self._recent: dict[bool, list[tuple[Vector, Vector, bool]]] = {False: [], True: []}
         self.witnesses: list[Listener] = []
         """These are told only of the products that were paid for in this run."""
         self._listeners: list[Listener] = []
-        self._gate: Callable[[int], None] | None = None
         self._is_settling = self._is_proving = self._has_forgotten = False
         self._counted: set[bool] = set()  # the sides whose remembered products are all counted
         self._free = 0  # answers that are `used`, but are outside the budget
@@ -113,15 +112,6 @@ class MeteredOracle:
         """Products paid for, and those that a run which repeats another has got from that one."""
         total = self.ledger.total
         return total.forward + total.adjoint + total.replayed + self._free
-
-    @contextmanager
-    def asking_first(self, gate: Callable[[int], None]) -> Iterator[None]:
-        """Tell `gate` the size of each call that a method makes; it may raise to prevent it."""
-        outer, self._gate = self._gate, gate
-        try:
-            yield
-        finally:
-            self._gate = outer
 
     def matvec(self, x: Vector) -> Vector:
         return self._product(False, flat_vector(x, self.shape[1]))
@@ -201,8 +191,8 @@ class MeteredOracle:
         """For when earlier answers have turned out to be another matrix's. The audit held some."""
         self._has_forgotten, self._recent = True, {False: [], True: []}
         self.audit = self.audit and Audit(self.source)
-        for store in self.stores:
-            store.forget()
+        for log in self.logs:
+            log.forget()
 
     def check_time(self) -> None:
         if _clock.now() > self.deadline:
@@ -211,16 +201,14 @@ class MeteredOracle:
     @contextmanager
     def released(self) -> Iterator[None]:
         """Lift the deadline and spend the reserve, for the certificate."""
-        held = self.reserve, self.deadline, self._gate
-        self.reserve, self.deadline, self._gate = 0, math.inf, None
+        held = self.reserve, self.deadline
+        self.reserve, self.deadline = 0, math.inf
         try:
             yield
         finally:
-            self.reserve, self.deadline, self._gate = held
+            self.reserve, self.deadline = held
 
     def _admit(self, products: int, queries: Iterable[Query]) -> None:
-        if self._gate:
-            self._gate(products)
         if products > self.remaining and self.memory and not self._is_proving:
             products -= sum(self.memory.recall(*query) is not None for query in queries)
         if products > self.remaining:
@@ -401,7 +389,7 @@ class MeteredOracle:
             answers = np.array([blank if answer is None else answer for answer in recalled]).T
             if unknown:
                 answers[:, unknown] = self._send(adjoint, queries[unknown].T)
-        if self.audit or self.stores or self._listeners:
+        if self.audit or self.logs or self._listeners:
             for query, answer, known in zip(queries, answers.T, recalled, strict=True):
                 self._accept(adjoint, query, answer, known is None)
         return answers

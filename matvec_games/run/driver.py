@@ -23,7 +23,7 @@ from .prover import Prover
 from .result import Progress, Result, Status
 from .saving import Saver
 from .stalling import StallWatch
-from .trail import Trail
+from .warm_start import WarmStartLog
 
 Callback = Callable[[Progress], object]
 
@@ -112,8 +112,8 @@ class Driver:
         probing.probe(self._problem, self._state)
         if not is_noise_known:
             self._saver.prove_saved_pair()
-        if earlier and isinstance(trail := self._oracle.memory, Trail):
-            trail.retrace(earlier, self._game, self.certificate)
+        if earlier and isinstance(log := self._oracle.memory, WarmStartLog):
+            log.replay(earlier, self._game, self.certificate)
 
     def _solve(self, prepare: Callable[[], None]) -> Status:
         """After being misled it begins again, as the next run of the same call will."""
@@ -214,7 +214,7 @@ class Driver:
         """Where A still repeats an old answer bit for bit, rounding takes the blame first."""
         if not self._oracle.leans_on_the_past:
             return
-        is_suspect = any(store.is_suspect for store in self._oracle.stores)
+        is_suspect = any(log.is_suspect for log in self._oracle.logs)
         excused = self._excused(0 if is_suspect else _ROUNDINGS)
         if self.certificate.overclaimed > excused or (has_stalled and is_suspect):
             raise _Misled
@@ -307,6 +307,6 @@ class Driver:
             converged=self._has_converged,
             radius=radius,
         )
-        if isinstance(trail := self._oracle.memory, Trail):
-            trail.attach(result, self._oracle.used)
+        if isinstance(log := self._oracle.memory, WarmStartLog):
+            log.attach(result, self._oracle.used)
         return result

@@ -3,7 +3,7 @@
 import math
 import os
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from .. import _clock
-from .._types import Vector
 from .._validation import require_integer, require_positive
 from ..costs.check import check_written
 from ..game import Game
@@ -24,7 +23,6 @@ from ..methods.protocol import BaseMethod, adapted
 from ..oracles import MeteredOracle, as_oracle
 from ..oracles.audit import Audit
 from ..oracles.base import Oracle
-from ..oracles.conversion import as_numpy
 from ..oracles.log import QueryLog
 from ..oracles.memory import MemoryLog
 from ..oracles.protocol import OracleError
@@ -32,7 +30,7 @@ from .bar import progress_bar
 from .checkpoint import Checkpoint
 from .driver import Callback, Driver
 from .result import Result, Status
-from .trail import Trail
+from .warm_start import WarmStartLog, starting_pair
 
 Pose = Callable[[MeteredOracle], Problem]
 """Builds a problem around the meter that a run will use."""
@@ -124,12 +122,12 @@ def _memory(oracle: Oracle, method: BaseMethod, seed: int, start: Any) -> QueryL
     if oracle.remembered:
         return MemoryLog(oracle.remembered, oracle.remembered_signs, traits.is_gram)
     if room and not (traits.has_rows or traits.has_entries):
-        return Trail(room, (method, seed, traits.block, traits.workers), start)
+        return WarmStartLog(room, (method, seed, traits.block, traits.workers), start)
     return None
 
 
 def _notices(meter: MeteredOracle) -> tuple[str, ...]:
-    return tuple(log.file.notice for log in meter.stores if log.file and log.file.notice)
+    return tuple(log.file.notice for log in meter.logs if log.file and log.file.notice)
 
 
 def _with_advice(error: MemoryError, method: Method, is_kernel: bool) -> MemoryError:
@@ -143,28 +141,3 @@ def _with_advice(error: MemoryError, method: Method, is_kernel: bool) -> MemoryE
     advised = MemoryError(f"the solve ran out of memory; {advice}. {error}".strip())
     vars(advised).update(vars(error))  # the best pair so far
     return advised
-
-
-def starting_pair(start: Any, shape: tuple[int, int]) -> tuple[Vector | None, Vector | None]:
-    if start is None:
-        return None, None
-    start = getattr(start, "result", start)
-    if isinstance(start, Result):
-        start = (start.x, start.y)
-    if not isinstance(start, tuple | list) or len(start) != 2:
-        raise TypeError("warm_start must be a result or a pair (x, y); use None for a missing half")
-    x, y = map(as_numpy, start)
-    return _starting_point("x", x, shape[1]), _starting_point("y", y, shape[0])
-
-
-def _starting_point(name: str, point: Iterable[float] | None, length: int) -> Vector | None:
-    if point is None:
-        return None
-    if np.iscomplexobj(np.asarray(point)):
-        raise TypeError(f"warm_start's {name} is complex; it must be real")
-    vector = np.array(point, dtype=np.float64)
-    if vector.size != length:
-        raise ValueError(f"warm_start's {name} has shape {vector.shape}; it must be ({length},)")
-    if not np.isfinite(vector).all():
-        raise ValueError(f"warm_start's {name} has NaN or infinity")
-    return vector.reshape(-1)

@@ -104,7 +104,7 @@ class Result:
 
     def __getstate__(self) -> dict[str, Any]:
         """The run's answers, which a warm start can use, stay in this process."""
-        return {name: value for name, value in vars(self).items() if name != "_trail"}
+        return {name: value for name, value in vars(self).items() if name != "_log"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"scores": state.pop("_scores", None)} | state)

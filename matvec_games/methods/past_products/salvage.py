@@ -1,6 +1,5 @@
 """The best pair that a matrix allows when it has been read out only in part."""
 
-import math
 from itertools import islice
 
 import numpy as np
@@ -48,9 +47,9 @@ def salvage(game: Game, solver: Solver, span: Span, lines: Array, read: Array) -
         return
     matrix = np.ascontiguousarray(images if adjoint else images.T)
     inner = game.subgame(matrix, y_cost, x_cost, game.tolerance, flips)
-    inner.oracle.deadline = math.inf
-    for _ in islice(solve_inside(inner, solver), _MOST_STEPS):
-        pass
+    with inner.oracle.released():
+        for _ in islice(solve_inside(inner, solver), _MOST_STEPS):
+            pass
     if (point := inner.state.claims.y if adjoint else inner.state.claims.x) is None:
         return
     whole = (point.reshape(problem.planes, -1) @ basis).ravel()

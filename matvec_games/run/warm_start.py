@@ -1,10 +1,11 @@
-"""A warm start on the same problem goes the earlier run's way again, with its answers for free.
+"""A warm start on the same problem replays the earlier run, and gets its answers for free.
 
 The methods that keep a model of past products lose it in a start from their best pair, and then
 often pay more than from nothing. Their queries hardly depend on the tolerance, so they repeat.
 """
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from .._types import Vector
 from ..game import Game
 from ..game.state import Start
+from ..oracles.conversion import as_numpy
 from ..oracles.log import OVERHEAD, Key, QueryLog
 from ..oracles.memory import TRAIL_SHARE
 from .certificate import Certificate
@@ -20,7 +22,7 @@ from .result import Result, Status
 _SHARE_OF_GAP, _WIDENINGS = 1e-6, 8  # by which a bound may miss, and still be the same bound
 
 
-class Trail(QueryLog):
+class WarmStartLog(QueryLog):
     """A run's answers, which its result carries.
 
     Args:
@@ -34,31 +36,33 @@ class Trail(QueryLog):
         self._room, self._settings, self._start = memory // TRAIL_SHARE, settings, start
         self._answers: dict[Key, Vector] = {}
         self._bytes = self._length = 0
-        self._leads_on = True
+        self._can_replay = True
 
     def record(self, adjoint: bool, query: Vector, answer: Vector) -> None:
         if self._bytes + answer.nbytes + OVERHEAD > self._room:
-            self._leads_on = False
+            self._can_replay = False
         elif self._answers.setdefault(self._key(adjoint, query), answer) is answer:
             self._bytes += answer.nbytes + OVERHEAD
 
     def forget(self) -> None:
         super().forget()
-        self._answers, self._bytes, self._leads_on = {}, 0, False
+        self._answers, self._bytes, self._can_replay = {}, 0, False
 
     def attach(self, result: Result, length: int) -> None:
-        """A run that got no further than the last is not retraced, or a chain would stand still."""
-        self._leads_on &= length > self._length
+        """A run that got no further than the last is not replayed, or a chain would stand still."""
+        self._can_replay &= length > self._length
         self._earlier, self._length = {}, length
-        vars(result)["_trail"] = self
+        vars(result)["_log"] = self
 
-    def retrace(self, result: Result, game: Game, certificate: Certificate) -> None:
+    def replay(self, result: Result, game: Game, certificate: Certificate) -> None:
         """After the probe. The warm start stays, unless the problem is the result's own."""
-        old: Trail | None = vars(result).get("_trail")
+        old: WarmStartLog | None = vars(result).get("_log")
         is_solved = result.status == Status.solved
         if old and old._settings != self._settings:
             old = None
-        if not (is_solved or (old and old._leads_on)) or not _reproduces(result, game, certificate):
+        if not (is_solved or (old and old._can_replay)) or not _reproduces(
+            result, game, certificate
+        ):
             return
         shared = old._answers.keys() & self._answers.keys() if old else set()
         shared = set() if game.oracle.noise else shared  # noisy answers are left to the audit
@@ -68,7 +72,7 @@ class Trail(QueryLog):
             return
         game.state.start, self._start = Start(game.problem), (None, None)
         if old and any(half is not None for half in old._start):
-            if not old._leads_on:
+            if not old._can_replay:
                 return
             self._start = old._start
             game.start_from(*old._start)
@@ -90,3 +94,28 @@ def _reproduces(result: Result, game: Game, certificate: Certificate) -> bool:
         if not abs(side.nominal - bound) <= allowed < math.inf:
             return False
     return True
+
+
+def starting_pair(start: Any, shape: tuple[int, int]) -> tuple[Vector | None, Vector | None]:
+    if start is None:
+        return None, None
+    start = getattr(start, "result", start)
+    if isinstance(start, Result):
+        start = (start.x, start.y)
+    if not isinstance(start, tuple | list) or len(start) != 2:
+        raise TypeError("warm_start must be a result or a pair (x, y); use None for a missing half")
+    x, y = map(as_numpy, start)
+    return _starting_point("x", x, shape[1]), _starting_point("y", y, shape[0])
+
+
+def _starting_point(name: str, point: Iterable[float] | None, length: int) -> Vector | None:
+    if point is None:
+        return None
+    if np.iscomplexobj(np.asarray(point)):
+        raise TypeError(f"warm_start's {name} is complex; it must be real")
+    vector = np.array(point, dtype=np.float64)
+    if vector.size != length:
+        raise ValueError(f"warm_start's {name} has shape {vector.shape}; it must be ({length},)")
+    if not np.isfinite(vector).all():
+        raise ValueError(f"warm_start's {name} has NaN or infinity")
+    return vector.reshape(-1)
