@@ -38,7 +38,7 @@ def _folder() -> Path:
     digest.update(Path(__file__).read_bytes())  # raises in a zipped install, which gets no cache
     for path in sorted(package.rglob("*.py")):
         source = path.read_bytes()
-        if b"@kernel" in source or b"numba" in source:
+        if any(mark in source for mark in (b"@kernel", b"@exact_kernel", b"numba")):
             digest.update(path.relative_to(package).as_posix().encode() + source)
     return _root() / "matvec-games" / digest.hexdigest()[:20]
 
