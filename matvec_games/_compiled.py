@@ -31,7 +31,9 @@ _OPTIONS = {
 }
 _ENTRIES_PER_THREAD = 150_000  # below this, waking a thread costs more than it saves
 _TILE = 64
-_SLICE_WORK = 20_000_000  # compiled loops return this often, so that limits and Ctrl-C can act
+TAYLOR = tuple(1 / math.factorial(k) for k in range(12, -1, -1))  # of exp, in Horner's order
+SLICE_WORK = 160_000_000
+"""Multiply-adds after which a compiled loop returns, so that limits and Ctrl-C can act."""
 
 
 def kernel(function: F, **options: Any) -> F:
@@ -49,8 +51,8 @@ def exact_kernel(function: F) -> F:
 
 
 def slice_steps(work_per_step: int) -> int:
-    """The steps that a compiled loop may take before it returns."""
-    return max(1, _SLICE_WORK // (work_per_step + 50))
+    """The steps that a compiled loop may take before it returns, if its reads are scattered."""
+    return max(1, SLICE_WORK // (8 * (work_per_step + 50)))
 
 
 def threads_for(entries: int) -> int:
@@ -76,6 +78,12 @@ def in_threads(task: Callable[[int], T], parts: int) -> list[T]:
     except RuntimeError:  # the interpreter is shutting down and starts no more threads
         return [task(part) for part in range(parts)]
     return [task(0), *(future.result() for future in others)]
+
+
+def in_slices(task: Callable[[slice], T], count: int, entries: int) -> list[T]:
+    """Share range(count) among the threads that are worth using on so many entries."""
+    parts = max(1, min(threads_for(entries), count))
+    return in_threads(lambda k: task(slice(count * k // parts, count * (k + 1) // parts)), parts)
 
 
 class _SerialBlas:
@@ -156,6 +164,43 @@ def same(a: Array, b: Array) -> bool:
 @kernel
 def norm(a: Array) -> float:
     return math.sqrt(dot(a, a))
+
+
+@kernel
+def add_rows(M: Array, rows: Array, weights: Array, out: Array, start: int) -> None:
+    """out += weights @ M[rows], on the columns from `start`."""
+    stop, whole = start + out.size, rows.size // 4 * 4
+    for k in range(0, whole, 4):  # four rows at once spare three passes over `out`
+        p, q = M[rows[k]][start:stop], M[rows[k + 1]][start:stop]
+        r, s = M[rows[k + 2]][start:stop], M[rows[k + 3]][start:stop]
+        a, b, c, d = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
+        for j in range(out.size):
+            out[j] += a * p[j] + b * q[j] + c * r[j] + d * s[j]
+    for k in range(whole, rows.size):
+        p, a = M[rows[k]][start:stop], weights[k]
+        for j in range(out.size):
+            out[j] += a * p[j]
+
+
+@kernel
+def add_mix(M: Array, weights: Array, out: Array) -> None:
+    """out += weights @ M, which skips the zero weights and does not wake BLAS's threads."""
+    used = np.flatnonzero(weights)
+    add_rows(M, used, weights[used], out, 0)
+
+
+@kernel
+def exp_of_negative(x: float) -> float:
+    """exp(x) for x <= 0, written so that a loop over it compiles to vector instructions.
+
+    Anything below -600 counts as that, which keeps results and their products from being subnormal.
+    """
+    x = (x if x > -600.0 else -600.0) if x < 0 else 0.0
+    power = np.floor(x * (1 / math.log(2)) + 0.5)
+    rest, value = x - power * math.log(2), 0.0
+    for term in TAYLOR:
+        value = value * rest + term
+    return value * np.int64((np.int64(np.int32(power)) + 1023) << 52).view(np.float64)  # type: ignore[return-value]
 
 
 @kernel

@@ -5,28 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from .._compiled import kernel
+from .._compiled import exp_of_negative, kernel
 from .._types import Vector
 from .base import Cost, flat
 from .hinge import against, labelled
 from .jacobian import Jacobian
 from .separable import Separable
 
-_LOG2 = math.log(2)
-_TAYLOR = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
-_FARTHEST = 600.0  # a larger logit counts as this, which keeps chances from being subnormal
 _TINY = math.ulp(0.0)
 
 
 @kernel
 def sigmoid(z: float) -> tuple[float, float]:
-    """1 / (1 + exp(-z)) and its slope, written so that a loop compiles to vector instructions."""
-    x = -abs(z) if abs(z) < _FARTHEST else -_FARTHEST
-    power = np.floor(x * (1 / _LOG2) + 0.5)
-    rest, odds = x - power * _LOG2, 0.0
-    for term in _TAYLOR:
-        odds = odds * rest + term
-    odds *= np.int64((np.int64(np.int32(power)) + 1023) << 52).view(np.float64)
+    """1 / (1 + exp(-z)) and its derivative."""
+    odds = exp_of_negative(-abs(z))
     likely = 1 / (1 + odds)
     return likely if z > 0 else odds * likely, odds * likely * likely
 

@@ -128,6 +128,10 @@ class RowSet(Cost):
             levels.append(float((top[0] + top[1:].min()) / 2 if tied else top[0]))
         return levels
 
+    def excess(self, y: Vector, scores: Vector) -> Vector:
+        """Each score, less its group's mean under y."""
+        return np.asarray(scores - (np.bincount(self.group, y * scores) / self.mass)[self.group])
+
     def project(
         self,
         point: Vector,

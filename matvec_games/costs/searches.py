@@ -1,4 +1,4 @@
-"""One-dimensional searches on the losses of a soft margin."""
+"""Exact line searches on a soft margin's losses: safeguarded Newton, and weighted quickselect."""
 
 import numpy as np
 
@@ -12,47 +12,47 @@ _ROUNDING = 4 * np.finfo(np.float64).eps
 
 @kernel
 def line_minimum(
-    slack: Vector, change: Vector, weights: Vector, centre: Vector, stiffness: float, most: float,
+    slack: Vector, change: Vector, weights: Vector, centre: Vector, penalty: float, most: float,
     is_logistic: bool, slope: float, curvature: float, accuracy: float,
 ) -> tuple[float, int]:  # fmt: skip
     """The t at which slope + curvature t = change . y(t), and the passes that finding it took.
 
-    y(t) = weights * clip(centre + stiffness (slack - t change), 0, most) is the derivative of a
+    y(t) = weights * clip(centre + penalty (slack - t change), 0, most) is the derivative of a
     smoothed loss. For the logistic loss it is weights * p, with p = sigmoid(slack - t change -
-    centre p) and a stiffness of 1. It ends once the imbalance is `accuracy` times the first.
+    centre p) and a penalty of 1. It ends once the imbalance is `accuracy` times the first.
     """
-    t, low, high, first, reach = 0.0, -np.inf, np.inf, 0.0, 1.0
+    t, low, high, first, radius = 0.0, -np.inf, np.inf, 0.0, 1.0
     passes, is_implicit = 0, is_logistic and centre.any()
     for passes in range(1, _MOST_PASSES):
-        pull, size, bend = 0.0, 0.0, 0.0
+        gradient, size, second = 0.0, 0.0, 0.0
         if is_implicit:
             for i in range(slack.size):
                 p, term = chance(t * change[i] - slack[i], centre[i]), weights[i] * change[i]
-                bend += term * change[i] * p * (1 - p) / (1 + centre[i] * p * (1 - p))
-                pull, size = pull + term * p, size + abs(term * p)
+                second += term * change[i] * p * (1 - p) / (1 + centre[i] * p * (1 - p))
+                gradient, size = gradient + term * p, size + abs(term * p)
         elif is_logistic:
             for i in range(slack.size):
                 (p, rate), term = sigmoid(slack[i] - t * change[i]), weights[i] * change[i]
-                bend += term * change[i] * rate
-                pull, size = pull + term * p, size + abs(term * p)
+                second += term * change[i] * rate
+                gradient, size = gradient + term * p, size + abs(term * p)
         else:
             for i in range(slack.size):
-                p, term = centre[i] + stiffness * (slack[i] - t * change[i]), weights[i] * change[i]
-                bend += term * change[i] if (p > 0) & (p < most) else 0.0
+                p, term = centre[i] + penalty * (slack[i] - t * change[i]), weights[i] * change[i]
+                second += term * change[i] if (p > 0) & (p < most) else 0.0
                 term *= (p if p < most else most) if p > 0 else 0.0
-                pull, size = pull + term, size + abs(term)
-        derivative = slope + curvature * t - pull
+                gradient, size = gradient + term, size + abs(term)
+        derivative = slope + curvature * t - gradient
         first = abs(derivative) if passes == 1 else first
         if not abs(derivative) > max(accuracy * first, _ROUNDING * size):
             break
         low, high = (low, t) if derivative > 0 else (t, high)
-        bend = curvature + stiffness * bend
-        step = t - derivative / bend if bend > 0 else np.inf
-        is_wild = is_logistic and abs(step - t) > 4 * max(reach, abs(t))  # where the loss is flat
+        second = curvature + penalty * second
+        step = t - derivative / second if second > 0 else np.inf
+        is_wild = is_logistic and abs(step - t) > 4 * max(radius, abs(t))  # where the loss is flat
         if is_wild or not low < step < high:
-            reach = 2 * max(reach, abs(t))
+            radius = 2 * max(radius, abs(t))
             is_open = low == -np.inf or high == np.inf
-            step = t - np.sign(derivative) * reach if is_open else (low + high) / 2
+            step = t - np.sign(derivative) * radius if is_open else (low + high) / 2
         if step == t:
             break
         t = step

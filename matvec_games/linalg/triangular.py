@@ -4,6 +4,8 @@ import numpy as np
 
 from .._compiled import dot, kernel
 from .._types import Array, Vector
+from ..ledger import Ledger
+from ..rounding import UNIT
 
 _SMALL_FACTOR = 700  # rows, up to which our loops beat LAPACK and numpy's two copies for it
 
@@ -71,6 +73,20 @@ def cholesky(H: Array) -> Array | None:
         return np.linalg.cholesky(H)
     except np.linalg.LinAlgError:
         return None
+
+
+def regularised_cholesky(H: Array, ridge: Vector, ledger: Ledger) -> Array | None:
+    """The factor of H + diag(ridge), with the ridge raised until that is definite.
+
+    None if eight tries are not enough, as after an overflow.
+    """
+    for _ in range(8):
+        ledger.factorisation(len(H))
+        np.fill_diagonal(shifted := H.copy(), H.diagonal() + ridge)
+        if (factor := cholesky(shifted)) is not None:
+            return factor
+        ridge = 100 * ridge + UNIT * ridge.max()
+    return None
 
 
 def cholesky_solve(L: Array, b: Vector) -> Vector:

@@ -54,11 +54,8 @@ class Curvature:
 
     def copy(self) -> "Curvature":
         other = copy.copy(self)
-        other.weights, other.gram, other.sums = (
-            self.weights.copy(),
-            self.gram.copy(),
-            self.sums.copy(),
-        )
+        other.weights = self.weights.copy()
+        other.gram, other.sums = self.gram.copy(), self.sums.copy()
         return other
 
     def follow(self, weights: Vector, stale: float = _STALE) -> bool:

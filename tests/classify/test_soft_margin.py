@@ -159,7 +159,7 @@ def test_classes_share_a_black_boxs_products():
     [
         (1, 30, {}),
         (1, 30, {"kernel": "rbf", "cache_size": 20}),
-        (100, 5, {"kernel": "rbf", "loss": "hinge"}),  # an easier fit takes one round from cold
+        (100, 5, {"kernel": "rbf", "loss": "hinge"}),
     ],
     ids=["linear", "kernel by rows", "whole kernel"],
 )
@@ -171,7 +171,7 @@ def test_a_warm_start_saves_work(C, features, settings):
     warm = mg.SoftMarginClassifier(C, warm_start=True, **settings).fit(data, labels)
     warm.set_params(C=1.1 * C).fit(data, labels)
     assert warm.objective_ == pytest.approx(cold.objective_, rel=1e-4)
-    assert warm.n_iter_ < cold.n_iter_
+    assert warm.counts_.stages["iterations"].work < cold.counts_.stages["iterations"].work
 
 
 @every_loss

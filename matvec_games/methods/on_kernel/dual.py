@@ -1,12 +1,12 @@
-"""The row player's problem on a kernel, in the one form that pairwise steps take."""
+"""A kernel's dual, as the box-constrained quadratic programme that SMO takes."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._types import Array, Vector
 from ...costs.sample_weights import sample_weights
-from ...game import Game
+from ...game import Candidate, Game
 
 _MARGIN_SHIFT = 0.25  # of the relative tolerance
 
@@ -25,10 +25,6 @@ class Dual(NamedTuple):
     gain: Vector
     group: Array
     is_summed: bool
-
-    def within(self, samples: Array) -> "Dual":
-        parts: Any = [part[samples] for part in self[:-1]]
-        return Dual._make([*parts, self.is_summed])
 
 
 def signs_of(game: Game) -> Vector:
@@ -49,13 +45,12 @@ def dual_of(game: Game) -> Dual:
     losses = sample_weights(game.problem.plane_costs)[0]
     margin = 1.0 if losses.is_squared else 1 + margin_shift(game)
     low, high = np.where(signs > 0, -losses.caps, 0.0), np.where(signs > 0, 0.0, losses.caps)
-    return Dual(
-        -signs,
-        ones,
-        low,
-        high,
-        losses.ridges,
-        -signs * margin,
-        np.zeros(n, np.uint8),
-        losses.has_intercept,
-    )
+    gain, group = -signs * margin, np.zeros(n, np.uint8)
+    return Dual(-signs, ones, low, high, losses.ridges, gain, group, losses.has_intercept)
+
+
+def checked(game: Game, y: Vector) -> tuple[Candidate, Vector]:
+    """Both bounds from one product, at the x that is the best reply to y; and K @ x."""
+    y, signs = game.y_cost.feasible(y), signs_of(game)
+    scores = game.matvec(x := -signs * y)
+    return game.candidate(x, scores, y, -signs * scores), signs * scores

@@ -1,4 +1,4 @@
-"""A kernel of low rank as explicit features, K = L L^T, which the stored solvers then take."""
+"""Pivoted Cholesky turns a kernel of low rank into features, which the stored solvers take."""
 
 import math
 from collections.abc import Generator
@@ -9,13 +9,16 @@ from ..._types import Array, Vector
 from ...game import Candidate, Game
 from ...game.tolerance import ZERO_FLOOR, Tolerance
 from ...linalg.triangular import back_substitute
+from ...rounding import UNIT
 from ..growing import GrowingRows
 from ..inner import Solver, solve_inside
+from ..on_rows.losses.direction import MOST_FACTORED
 from ..on_rows.losses.newton import newton
-from .dual import signs_of
+from .dual import checked, signs_of
+from .small import FEW_SAMPLES
 
-_MOST_RANK, _MOST_WORK = 2500, 2e10  # the second in multiply-adds
-_ROUNDING = 8 * np.finfo(np.float64).eps  # of a sample's own square, for each root of the rank
+MOST_WORK = 2e10
+"""Multiply-adds for a factor or a whole K, which no limit and no Ctrl-C can cut short."""
 _NEGATIVE = 1e-2  # of a sample's own square: more than any rounding can take away
 _COARSE = 1e-5  # entries that were rounded to float32 leave this much
 _TIGHTER = 1e-3  # than the tolerance, so that x can be read off y
@@ -23,11 +26,18 @@ _TIGHTER = 1e-3  # than the tolerance, so that x can be read off y
 
 def _room(game: Game) -> int:
     n, memory = game.shape[0], game.oracle.entries().memory
-    return min(n, _MOST_RANK, memory // (16 * n), math.isqrt(int(_MOST_WORK / n)))
+    return min(n, MOST_FACTORED, memory // (16 * n), math.isqrt(int(MOST_WORK / n)))
 
 
-def fits_whole(game: Game) -> bool:
-    return _room(game) == game.shape[0]
+def suits_factoring(game: Game) -> bool:
+    """Whether K is tiny, or a sample of it has low rank. SMO is slow on the second kind."""
+    n = game.shape[0]
+    if n <= FEW_SAMPLES:
+        return _room(game) == n
+    rows = game.rng.choice(n, FEW_SAMPLES, replace=False)
+    values = np.linalg.eigvalsh(game.oracle.entries().tiles(math.inf).block(rows))
+    game.ledger.eigendecomposition(rows.size)
+    return bool(values[0] < _COARSE**2 * values[-1])
 
 
 def _factor(game: Game) -> Generator[Candidate, None, tuple[Array, Array] | None]:
@@ -35,9 +45,8 @@ def _factor(game: Game) -> Generator[Candidate, None, tuple[Array, Array] | None
     oracle, n, room = game.oracle, game.shape[0], _room(game)
     tiles, diagonal = oracle.entries().tiles(math.inf), oracle.entries().diagonal
     columns, left, pivots = GrowingRows(room, n), diagonal.copy(), []
-    error = _ROUNDING
     for rank in range(room + 1):
-        is_new = left > error * math.sqrt(rank + 1) * diagonal
+        is_new = left > 16 * UNIT * math.sqrt(rank + 1) * diagonal
         if not is_new.any():
             break
         if rank == room:
@@ -77,9 +86,7 @@ def by_factoring(game: Game, on_rows: Solver) -> Generator[Candidate, None, bool
     floor = ZERO_FLOOR * inner.scale * is_mixture
     w, y = yield from solve_inside(inner, solver, lambda: max(inner.target(), floor))
     if y is not None:
-        y = game.y_cost.feasible(y)
-        scores = game.matvec(x := -signs * y)
-        yield game.candidate(x, scores, y, -signs * scores)
+        yield checked(game, y)[0]
     if w is not None and pivots.size:  # the same plane without y's cancellation
         x = _on_pivots(L, pivots, w)
         yield game.candidate(x, game.matvec(x))

@@ -1,10 +1,11 @@
-"""Games whose columns differ so much in unit or offset that the plain methods lose the margin."""
+"""Column equilibration, for games whose margin is lost beside the columns' units or offsets."""
 
 from collections.abc import Generator, Iterator
 
 import numpy as np
 import scipy.sparse as sp
 
+from ..._arrays import MOST_COPIED, dense
 from ..._compiled import dot, norm
 from ..._types import Array, Matrix, Vector
 from ...game import Candidate, Game
@@ -15,12 +16,11 @@ from ..inner import Solver, solve_inside
 
 _MOST_ENTRIES = 1 << 27  # of the rescaled copy
 _SUSPECT = 1e-5  # of the rows' length: below this margin, the columns are looked at
-_FAR_OFFSET = 1e3  # spreads
-_SMALL_MARGIN, _UNEVEN = 1e-7, 1e3  # of the rows' length; and the longest column over the shortest
+_SMALL_MARGIN = 1e-7  # of the rows' length
+_UNEVEN = 1e3  # an offset over the spread, or the longest column over the shortest
 _ROUGH = 0.1  # the relative gap to which the standardised game is solved
 _HEADROOM = 1e3  # a column is shrunk until the best x has about the inverse of this in it
 _MOST_ROUNDS = 40  # each finds a margin at least twice the last, and up to _HEADROOM times
-_MOST_CORRECTED = 1 << 22  # entries of the support's rows
 
 
 def needs_rescaling(game: Game, y: Vector) -> bool:
@@ -32,7 +32,7 @@ def needs_rescaling(game: Game, y: Vector) -> bool:
     spreads = units.spread[units.spread > 0]
     if not spreads.size:
         return False
-    is_offset = norm(units.offset) > _FAR_OFFSET * norm(units.spread)
+    is_offset = norm(units.offset) > _UNEVEN * norm(units.spread)
     is_uneven = units.size.max() > _UNEVEN * spreads.min()
     is_lost = -game.lower <= max(_SMALL_MARGIN * length, ZERO_FLOOR * game.scale)
     return is_offset or (is_lost and (is_uneven or -game.lower <= ZERO_FLOOR * game.scale))
@@ -110,10 +110,9 @@ def _cancelling(inner: Game, y: Vector, is_shrunk: Array) -> Vector:
     """Move y a little on its support, so that A.T @ y vanishes in the columns that were shrunk."""
     support, rows = np.flatnonzero(y), inner.rows
     is_free = y[support] < rows.cap
-    if not is_shrunk.any() or support.size * np.count_nonzero(is_shrunk) > _MOST_CORRECTED:
+    if not is_shrunk.any() or support.size * np.count_nonzero(is_shrunk) > MOST_COPIED // 2:
         return y
-    block = inner.oracle.rows().take(support)[:, np.flatnonzero(is_shrunk)]
-    block = block.toarray() if sp.issparse(block) else block
+    block = dense(inner.oracle.rows().take(support)[:, np.flatnonzero(is_shrunk)])
     groups = rows.group[support, None] == np.arange(rows.groups)
     system = np.hstack([block / np.maximum(np.abs(block).max(axis=0), 1e-300), groups]).T
     wanted = np.concatenate([np.zeros(block.shape[1]), np.full(rows.groups, rows.mass)])

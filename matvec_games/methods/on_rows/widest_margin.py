@@ -10,7 +10,7 @@ from .coordinate import Coordinate, active_set
 from .rescaling import needs_rescaling, rescaled
 
 _FEW_ROWS, _FEW_COLUMNS = 400, 1000  # either bounds the support, and so the active set's cost
-_LOOK_AGAIN_AT = 0.5  # of the bound at which the columns were last found blameless
+_LOOK_AGAIN_AT = 0.5  # of the bound at which the columns were last found to be well scaled
 
 
 def widest_margin(game: Game) -> Iterator[Candidate]:

@@ -1,12 +1,14 @@
 """The one store of past products: directions on one side of A, and what A makes of them."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._compiled import in_threads, norm, threads_for
+from ..._arrays import PIECE, pieces
+from ..._compiled import add_mix, in_slices, norm
 from ..._types import Array, Vector
 from ...game import Game
 from ..curvature import Curvature
@@ -16,8 +18,6 @@ from .span_loops import BLOCK, bordered
 
 _SMALL = 30_000  # entries, below which looking for zeros takes longer than multiplying them
 _SMALL_UPDATE = 200_000  # multiply-adds, below which calling BLAS takes longer than they do
-GATHER = 1 << 18
-"""Entries of the products that are copied at a time."""
 _MOST_OVERLAP = 1e-3
 _EXHAUSTED = 1e-13  # of a vector: a smaller new part is rounding
 _LEAST_NEW = 1e-4  # of a vector that only widens the search, or whose product is not asked again
@@ -62,6 +62,8 @@ class Span:
         self._scales = np.ones(capacity)
         self._products = GrowingRows(capacity, self.width)
         self.metric = np.zeros((0, 0))
+        self.moves: deque[Vector] = deque(maxlen=capacity // 4)
+        """The latest steps of the span's user, in its coordinates. A restart keeps them."""
 
     @property
     def products(self) -> Array:
@@ -126,7 +128,7 @@ class Span:
 
     def point(self, z: Vector) -> Vector:
         x = z[0] * self._residue if self._residue.size else np.zeros(self.dimension)
-        loops.combine(self._directions[: z.size], z * self._scales[: z.size], x)
+        add_mix(self._directions[: z.size], z * self._scales[: z.size], x)
         self.ledger.product(z.size * x.size, z.size)
         return x
 
@@ -170,11 +172,8 @@ class Span:
 
     def _sweep(self, c: Vector, z: Vector, v: Vector, x: Vector) -> Vector:
         scales, V = self._scales[: self.size], self.directions
-        c, z, parts = c * scales, z * scales, threads_for(V.nbytes // 32)
-        cuts = [v.size * part // parts for part in range(parts + 1)]
-        sums = in_threads(
-            lambda k: loops.sweep(self._residue, V, c, z, v, x, *cuts[k : k + 2]), parts
-        )
+        sweep = partial(loops.sweep, self._residue, V, c * scales, z * scales, v, x)
+        sums = in_slices(lambda cut: sweep(cut.start, cut.stop), v.size, V.nbytes // 32)
         self.ledger.product(3 * self.size * v.size, self.size * v.size)
         return np.asarray(scales * sum(sums[1:], sums[0]))
 
@@ -284,6 +283,21 @@ class Span:
     def clear(self) -> None:
         self.size, self.metric = 0, np.zeros((0, 0))
 
+    def padded(self, z: Vector) -> Vector:
+        """Coordinates from when the span was smaller."""
+        return np.pad(z, (0, self.size - z.size))
+
+    def thick_restart(self, points: list[Vector], hessian: Array) -> list[Vector]:
+        """Shrink in place to these points, the latest moves and the Hessian's top eigenvectors.
+
+        Returns the points in the new coordinates.
+        """
+        points, moves = ([self.padded(z) for z in some] for some in (points, self.moves))
+        stiffest = np.linalg.eigh(hessian)[1][:, self.size - self.size // 4 :]
+        to_new = self.restart(np.column_stack([*points, *moves, stiffest]))
+        self.moves = deque((to_new @ move for move in moves), self.moves.maxlen)
+        return [to_new @ z for z in points]
+
     def restart(self, kept: Array) -> Array:
         """Shrink to the span of the columns of `kept`, in place.
 
@@ -319,8 +333,8 @@ class Span:
         if rows.size * gram.size <= _SMALL_UPDATE:
             loops.add_columns(W, rows, weights, curvature.group, gram, curvature.sums)
             return
-        for start in range(0, rows.size, step := max(1, GATHER // len(W))):
-            part, weight = rows[start : start + step], weights[start : start + step]
+        for cut in pieces(rows.size, len(W), PIECE // 4):
+            part, weight = rows[cut], weights[cut]
             roots, block = np.sqrt(np.abs(weight)), W.take(part, axis=1).astype(float, copy=False)
             block *= roots  # in place, since this block sets the method's peak memory
             gram += (block if weight.min() > 0 else block * np.sign(weight)) @ block.T

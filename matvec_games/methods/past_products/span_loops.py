@@ -47,22 +47,6 @@ def sweep(
     return overlap
 
 
-@kernel
-def combine(V: Array, z: Vector, x: Vector) -> None:
-    """x += z @ V."""
-    used = np.flatnonzero(z)
-    whole = used.size // 4 * 4
-    for k in range(0, whole, 4):
-        a, b, c, d = z[used[k]], z[used[k + 1]], z[used[k + 2]], z[used[k + 3]]
-        p, q, r, s = V[used[k]], V[used[k + 1]], V[used[k + 2]], V[used[k + 3]]
-        for i in range(x.size):
-            x[i] += a * p[i] + b * q[i] + c * r[i] + d * s[i]
-    for j in used[whole:]:
-        row, zj = V[j], z[j]
-        for i in range(x.size):
-            x[i] += zj * row[i]
-
-
 def mix_into(out: Array, mixes: Array, rows: Array) -> None:
     """out = mixes @ rows, rounded once, and with no long copy in between."""
     if len(rows) == 1:

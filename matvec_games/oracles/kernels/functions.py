@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from ..._arrays import PIECE, dense, pieces, stays_sparse
 from ..._compiled import for_each, threads_for
 from ..._types import Array, Matrix, Vector
 from ...rounding import share
@@ -19,8 +20,6 @@ from .precise import add_times, powers
 from .sparse_tile import canonical, inner_products, squared_distances
 
 TILE_ROWS, TILE_COLUMNS = 384, 768  # a tile stays in cache from its product to its exponential
-_PIECE = 1 << 22  # entries of the samples that are prepared at a time
-_DENSE_SHARE = 0.05  # of entries, from which BLAS beats sparse products
 _FAR = 1e4  # exponents beyond this lose too many digits in |x|^2 - 2 x.z + |z|^2
 _IN_EXPONENTIAL = 24  # roundings, which also cover its series' remainder and the points' own
 
@@ -50,7 +49,7 @@ class Kernel:
 
     def origin(self, X: Matrix) -> Vector | None:
         """What to subtract from samples like these, or None if they are to stay sparse."""
-        if sp.issparse(X) and X.nnz < _DENSE_SHARE * X.shape[0] * X.shape[1]:
+        if stays_sparse(X):
             return None
         if self.kind != "rbf" or not X.shape[0]:
             return np.zeros(X.shape[1])
@@ -66,10 +65,8 @@ class Kernel:
                 halves = (points.multiply(points).sum(axis=1) / 2).astype(dtype)
             else:
                 points = np.empty(X.shape, dtype)
-                for start in range(0, len(points), step := max(1, _PIECE // 32 // X.shape[1])):
-                    part = X[start : start + step]
-                    part = part.toarray() if sp.issparse(part) else part
-                    np.multiply(part - origin, factor, out=points[start : start + step])
+                for cut in pieces(len(points), X.shape[1], PIECE // 8):
+                    np.multiply(dense(X[cut]) - origin, factor, out=points[cut])
                 halves = np.einsum("ij,ij->i", points, points) / 2
         is_far = self.kind == "rbf" and halves.max(initial=0) > _FAR
         return Prepared(points, halves, X if is_far else None)
@@ -97,7 +94,7 @@ class Kernel:
 
     def survey(self, X: Matrix, origin: Vector | None) -> tuple[Vector, Vector]:
         """The diagonal and the halves. It reveals samples that are no numbers, and overflow."""
-        parts, step = [], 64 if callable(self.kind) else rows_in_piece(X)
+        parts, step = [], 64 if callable(self.kind) else _rows_in_piece(X)
         for start in range(0, X.shape[0], step):
             piece = self.prepared(X[start : start + step], origin)
             if callable(self.kind):
@@ -133,7 +130,7 @@ class Kernel:
     def times(self, X: Matrix, Z: Matrix, Q: Matrix, origin: Vector | None) -> Array:
         """k(X, Z) @ Q in float64."""
         out = np.zeros((X.shape[0], *Q.shape[1:]))
-        for start in range(0, Z.shape[0], step := rows_in_piece(Z)):
+        for start in range(0, Z.shape[0], step := _rows_in_piece(Z)):
             right = self.prepared(Z[start : start + step], origin)
             self._add_times(X, right, Q[start : start + step], origin, out)
         return out
@@ -157,9 +154,8 @@ class Kernel:
     def _add_times(
         self, X: Matrix, right: Prepared, Q: Matrix, origin: Vector | None, out: Array
     ) -> None:
-        cuts = [slice(j, j + TILE_COLUMNS) for j in range(0, Q.shape[0], TILE_COLUMNS)]
+        cuts = pieces(Q.shape[0], 1, TILE_COLUMNS)
         parts = [(right.take(cut), Q[cut]) for cut in cuts]
-
         step = min(TILE_ROWS, max(64, len(out) // 8 + 1))  # enough tasks to even out the threads
 
         def add(first: int) -> None:
@@ -173,8 +169,8 @@ class Kernel:
 OVERFLOW = "the kernel overflows on these samples; scale the features, or lower gamma or degree"
 
 
-def rows_in_piece(X: Matrix) -> int:
-    return max(TILE_COLUMNS, _PIECE * X.shape[0] // max(X.size, 1))
+def _rows_in_piece(X: Matrix) -> int:
+    return max(TILE_COLUMNS, 4 * PIECE * X.shape[0] // max(X.size, 1))
 
 
 def _power(base: Array, degree: int) -> Array:
@@ -186,11 +182,8 @@ def _power(base: Array, degree: int) -> Array:
 
 
 def _from_function(function: Callable[[Any, Any], Any], left: Prepared, right: Prepared) -> Array:
-    answer, shape = (
-        as_numpy(function(left.points, right.points)),
-        (left.halves.size, right.halves.size),
-    )
-    tile = np.asarray(answer.toarray() if sp.issparse(answer) else answer)
+    tile = dense(as_numpy(function(left.points, right.points)))
+    shape = left.halves.size, right.halves.size
     if tile.shape != shape or tile.dtype.kind not in "biuf":
         raise ValueError(
             f"the kernel returned {tile.dtype} of shape {tile.shape}; given {shape[0]} and "

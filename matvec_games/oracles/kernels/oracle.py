@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property, partial
+from functools import partial
 from itertools import combinations_with_replacement
 
 import numpy as np
 import scipy.sparse as sp
 
+from ..._arrays import pieces
 from ..._compiled import for_each
 from ..._types import Array, Matrix, Vector
 from ...rounding import share
@@ -17,7 +18,6 @@ from ..traits import Precise, Traits
 from .functions import TILE_COLUMNS, TILE_ROWS, Kernel, Prepared
 
 _EXPONENTIAL_COST = 20  # multiply-adds
-_MANY_FEATURES = 256
 _SQUARE = 248  # rows of a tile that is mirrored while in cache; a power of 2 would collide there
 _FLOAT32_EXPONENT = 50.0  # an rbf tile's relative error is float32's rounding times its exponents
 _FLOAT32_STIFFNESS = 1e4  # the largest y times the largest entry; scores are 1 on the margin
@@ -30,7 +30,6 @@ class KernelOracle(Oracle):
     Attributes:
         memory: The bytes that a method may fill with entries.
         error: The most that an entry errs by, over the norms of its row and its column.
-        are_dear: Whether computing an entry takes far longer than using it.
     """
 
     def __init__(self, kernel: Kernel, X: Matrix, memory: int) -> None:
@@ -43,7 +42,6 @@ class KernelOracle(Oracle):
             norms = (2 * halves - kernel.coef0) ** (kernel.degree / 2)
         self.error, least_error = kernel.errors(X, self._origin, halves)
         self.entry_cost = X.size // n + _EXPONENTIAL_COST
-        self.are_dear = self._origin is None or X.shape[1] >= _MANY_FEATURES
         self.traits = Traits(
             (n, n),
             cost=n * n * self.entry_cost,
@@ -61,7 +59,7 @@ class KernelOracle(Oracle):
     def matmat(self, X: Array) -> Array:
         if self._whole is not None:
             with np.errstate(over="ignore", invalid="ignore"):
-                cuts = (slice(j, j + TILE_COLUMNS) for j in range(0, len(X), TILE_COLUMNS))
+                cuts = pieces(len(X), 1, TILE_COLUMNS)
                 return np.asarray(sum(self._whole[:, cut] @ X[cut] for cut in cuts))
         used = np.flatnonzero(X.reshape(len(X), -1).any(axis=1))
         samples = self.samples if used.size == len(X) else self.samples[used]
@@ -94,7 +92,7 @@ class KernelOracle(Oracle):
         samples, n = self.kernel.prepared(self.samples, self._origin), self.shape[0]
         if n <= TILE_ROWS or callable(self.kernel.kind):
             return np.require(self.kernel.tile(samples, samples), requirements=["C", "W"])
-        K, cuts = np.empty((n, n)), (slice(i, i + _SQUARE) for i in range(0, n, _SQUARE))
+        K, cuts = np.empty((n, n)), pieces(n, 1, _SQUARE)
 
         def fill(pair: tuple[tuple[slice, Prepared], ...]) -> None:
             (rows, left), (columns, right) = pair
@@ -105,19 +103,14 @@ class KernelOracle(Oracle):
         for_each(fill, pairs, self.kernel.threads(n * n // 2))
         return K
 
-    @cached_property
-    def _in_float32(self) -> Prepared:
-        return self.kernel.prepared(self.samples, self._origin, np.float32)
-
     def tiles(self, heaviest: float) -> "Tiles":
         """In float32 if that is accurate enough for coefficients of up to this size."""
         largest = float(self.diagonal.max())
         is_mild = heaviest * largest <= _FLOAT32_STIFFNESS
         if is_mild and 1 / _FLOAT32_RANGE < largest < _FLOAT32_RANGE:
-            samples = self._in_float32
+            samples = self.kernel.prepared(self.samples, self._origin, np.float32)
             if self.kernel.kind != "rbf" or samples.halves.max() <= _FLOAT32_EXPONENT:
                 return Tiles(self.kernel, samples)
-        vars(self).pop("_in_float32", None)
         return Tiles(self.kernel, self.kernel.prepared(self.samples, self._origin))
 
 
@@ -129,23 +122,18 @@ class Tiles:
         self.dtype, self.size, points = samples.halves.dtype, samples.halves.size, samples.points
         self.nbytes = 2 * points.data.nbytes if sp.issparse(points) else points.nbytes
         strips = 2 * -(-self.size // (2 * TILE_COLUMNS))  # an even number, for two threads
-        self._width = -(-self.size // strips)
-        self._strips = [
-            samples.take(slice(j, j + self._width)) for j in range(0, self.size, self._width)
-        ]
+        cuts = pieces(self.size, 1, -(-self.size // strips))
+        self._strips = [(cut, samples.take(cut)) for cut in cuts]
 
     def block(self, rows: Array) -> Array:
         """K[rows][:, rows]."""
         chosen, out = self._samples.take(rows), np.empty((rows.size, rows.size), self.dtype)
         parts = self._kernel.threads(out.size * 4)
-        step = -(-rows.size // max(parts, 1))
 
-        def fill(start: int) -> None:
-            out[start : start + step] = self._kernel.tile(
-                chosen.take(slice(start, start + step)), chosen
-            )
+        def fill(cut: slice) -> None:
+            out[cut] = self._kernel.tile(chosen.take(cut), chosen)
 
-        for_each(fill, range(0, rows.size, step), parts)
+        for_each(fill, pieces(rows.size, 1, -(-rows.size // max(parts, 1))), parts)
         return out
 
     def fill(self, rows: Array, out: Array, places: Array) -> None:
@@ -153,10 +141,8 @@ class Tiles:
         cuts = np.array_split(np.arange(rows.size), -(-rows.size // TILE_ROWS))
         parts = [(places[cut], self._samples.take(rows[cut])) for cut in cuts]
 
-        def strip(k: int) -> None:
+        def fill(strip: tuple[slice, Prepared]) -> None:
             for where, left in parts:
-                out[where, k * self._width : (k + 1) * self._width] = self._kernel.tile(
-                    left, self._strips[k]
-                )
+                out[where, strip[0]] = self._kernel.tile(left, strip[1])
 
-        for_each(strip, range(len(self._strips)), self._kernel.threads(rows.size * self.size))
+        for_each(fill, self._strips, self._kernel.threads(rows.size * self.size))

@@ -1,11 +1,15 @@
-"""The second-order finish: exact solves on a working set of rows, through its Gram matrix."""
+"""Constraint generation around Wolfe's method: exact solves on a growing working set of rows.
+
+It holds up to 4,500 rows and their Gram matrix, which is at most about 500 MB.
+"""
 
 from collections.abc import Generator
 
 import numpy as np
 import scipy.sparse as sp
 
-from ...._compiled import norm
+from ...._arrays import MOST_COPIED, dense
+from ...._compiled import SLICE_WORK, norm
 from ...._types import Array, Matrix, Vector
 from ....game import Candidate, Game
 from ....ledger import tree_depth
@@ -13,10 +17,7 @@ from ....oracles.views import RowView
 from . import wolfe
 
 MOST_SUPPORT = 2000
-_FIRST_ROWS, _LEAST_NEW_ROWS = 256, 128
-_DENSE_ENTRIES = 1 << 23  # of the working set's rows, unless A itself is dense
-_REFINE_BELOW = 1e-4  # squared margin over squared row norm
-_SLICE_WORK = 200_000_000
+LEAST_NEW_ROWS = 128
 
 
 class ActiveSet:
@@ -33,7 +34,7 @@ class ActiveSet:
         self._origin: Vector | None = None
         n, d = game.shape
         self._room = min(n, d + game.rows.groups, MOST_SUPPORT)
-        self._densify = view.is_sparse and min(n, 3 * self._room) * d <= _DENSE_ENTRIES and d < 4096
+        self._densify = view.is_sparse and min(n, 3 * self._room) * d <= MOST_COPIED and d < 4096
         self._size = 0
 
     def iterate(self, start: Vector | None) -> Generator[Candidate, None, None]:
@@ -67,9 +68,9 @@ class ActiveSet:
 
     def _first_rows(self, start: Vector | None) -> Array:
         game, n = self._game, self._game.shape[0]
-        if n <= 2 * _FIRST_ROWS:
+        if n <= 4 * LEAST_NEW_ROWS:
             return np.arange(n)
-        count = _FIRST_ROWS
+        count = LEAST_NEW_ROWS
         if start is not None:
             count = min(max(count, int(np.count_nonzero(start))), self._room + count)
         priority = game.rng.random(n) if start is None else start
@@ -81,7 +82,7 @@ class ActiveSet:
         group, ledger = self._group[self._rows], self._game.ledger
         while True:
             state, self._size, work, cycles = wolfe.minimise(
-                self._gram, group, self._corral, self._size, rtol, _SLICE_WORK
+                self._gram, group, self._corral, self._size, rtol, SLICE_WORK
             )
             ledger.charge(work, cycles * tree_depth(group.size) ** 2)
             if state != wolfe.PAUSED:
@@ -104,29 +105,27 @@ class ActiveSet:
             spread[members] = signs * coefficients
             return ledger.apply(block.T, spread)
 
-        g = x = combine(weights)
-        if _REFINE_BELOW * self._corral.ridge > g @ g:
-            for _ in range(2):
-                change = wolfe.correction(self._corral, signs * ledger.apply(block, x)[members])
-                ledger.charge(self._size**2, 2 * tree_depth(self._size))
-                weights, x = np.maximum(weights + change, 0), x + combine(change)
+        x = combine(weights)
+        for _ in range(2):
+            change = wolfe.correction(self._corral, signs * ledger.apply(block, x)[members])
+            ledger.charge(self._size**2, 2 * tree_depth(self._size))
+            weights, x = np.maximum(weights + change, 0), x + combine(change)
         y = np.zeros(game.shape[0])
         y[rows] = weights
         y = game.rows.feasible(y)
-        return y, norm(g if x is g else combine(y[rows])), x / -(norm(x) or 1.0)
+        return y, norm(combine(y[rows])), x / -(norm(x) or 1.0)
 
     def _renew(self, y: Vector, scores: Vector) -> bool:
         """Keep the support and the rows nearest to it, and add the most violated. False if none."""
         rows, members = self._game.rows, self._corral.members[: self._size]
-        levels = np.array([(y[part] * scores[part]).sum() / rows.mass for part in rows.members])
-        violation = scores - levels[self._group]
+        violation = rows.excess(y, scores)
         nearness = violation[self._rows]
         nearness[members] = np.inf
         violation[self._rows] = -np.inf
         if not violation.max() > 0:
             return False
-        count = min(max(_LEAST_NEW_ROWS, 3 * self._size // 4), violation.size - self._rows.size)
-        kept = _largest(nearness, self._size + max(_LEAST_NEW_ROWS, self._size // 2))
+        count = min(max(LEAST_NEW_ROWS, 3 * self._size // 4), violation.size - self._rows.size)
+        kept = _largest(nearness, self._size + max(LEAST_NEW_ROWS, self._size // 2))
         members[:] = np.searchsorted(kept, members)
         self._extend(kept, _largest(violation, count))
         return True
@@ -158,12 +157,11 @@ class ActiveSet:
 
 
 def _inner_products(left: Matrix, right: Matrix, left_signs: Vector, right_signs: Vector) -> Array:
-    products = left @ right.T
-    products = products.toarray() if sp.issparse(products) else products
+    products = dense(left @ right.T)
     if min(left_signs.min(), right_signs.min()) < 0:
         products *= left_signs[:, None]
         products *= right_signs
-    return np.asarray(products)
+    return products
 
 
 def _largest(values: Vector, count: int) -> Array:

@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 
 import numpy as np
-import scipy.sparse as sp
 
+from ...._arrays import MOST_COPIED, dense
 from ...._compiled import norm
 from ....game import Candidate, Game
 from ....oracles.views import RowView
+from .active_set import LEAST_NEW_ROWS
 
 _NEAR_ZERO = 1e-5  # of the rows' length; a Gram matrix squares this into its own rounding
-_MOST_ENTRIES = 1 << 22
-_MOST_ROUNDS, _LEAST_NEW_ROWS = 8, 64
+_MOST_ROUNDS = 8
 
 
 def near_zero(game: Game, view: RowView) -> Iterator[Candidate]:
@@ -23,13 +23,11 @@ def near_zero(game: Game, view: RowView) -> Iterator[Candidate]:
         return
     gradient = game.rmatvec(y)
     for _ in range(_MOST_ROUNDS):
-        support, scores = np.flatnonzero(y), game.matvec(-gradient)
-        scores -= (np.bincount(domain.group, y * scores) / domain.mass)[domain.group]
-        rows = np.union1d(support, np.argsort(-scores)[: _LEAST_NEW_ROWS + support.size // 2])
-        if rows.size * game.shape[1] > _MOST_ENTRIES:
+        support, scores = np.flatnonzero(y), domain.excess(y, game.matvec(-gradient))
+        rows = np.union1d(support, np.argsort(-scores)[: LEAST_NEW_ROWS + support.size // 2])
+        if rows.size * game.shape[1] > MOST_COPIED // 2:
             return
-        block = view.take(rows)
-        block = (block.toarray() if sp.issparse(block) else block) * view.row_signs[rows, None]
+        block = dense(view.take(rows)) * view.row_signs[rows, None]
         sums = domain.group[rows] == np.arange(domain.groups)[:, None]
         system = np.vstack([block.T[block.any(axis=0)] / (size or 1.0), sums])
         wanted = np.pad(np.full(domain.groups, domain.mass), (len(system) - domain.groups, 0))

@@ -1,4 +1,4 @@
-"""The method for stored matrices: coordinate sweeps, and a second-order finish when they crawl."""
+"""The method for stored matrices: coordinate sweeps, and a second-order finish when they slow."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -24,11 +24,12 @@ class Coordinate(BaseMethod):
 
     It converges linearly, at a rate that falls with the margin. Beyond the source, it minimises
     exactly over its last few sweeps, and meets the intercept and nu through multipliers. It reads
-    rows, and spends one or two products on each check.
+    rows, and spends one or two products on each check. It needs rows in order, so it copies a CSC
+    matrix, or a dense one that is not C-ordered float32 or float64.
 
     Attributes:
-        finish: When the sweeps crawl, hand over to an active-set solve on the rows near the margin
-            or, where those are too many, to `subspace`.
+        finish: When the sweeps stop halving the gap, hand over to an active-set solve on the
+            rows near the margin or, where those are too many, to `subspace`.
     """
 
     name: ClassVar[str] = "coordinate"

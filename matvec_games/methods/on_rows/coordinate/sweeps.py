@@ -1,15 +1,20 @@
-"""Coordinate descent on the dual, accelerated by an exact minimisation over its last sweeps."""
+"""Dual coordinate descent for a hard or nu margin, with subspace acceleration over its last sweeps.
+
+It minimises |w|^2 / 2 - gains . alpha over 0 <= alpha <= cap. w is A.T @ alpha followed by two more
+entries, extra[group] . alpha: the penalties of an augmented Lagrangian for the total mass and for
+the balance of the classes.
+"""
 
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from ...._compiled import dot, norm
+from ...._compiled import SLICE_WORK, add_mix, dot, kernel, norm
 from ...._types import Array, Vector
 from ....game import Candidate, Game
 from ....ledger import tree_depth
-from ....oracles.views import RowView
+from ....oracles.views import Lines, RowView, line
 from ..losses.sweep_kernel import (
     BAND,
     GAIN,
@@ -20,14 +25,20 @@ from ..losses.sweep_kernel import (
     SweptRows,
     sweep,
 )
-from .kernels import Dual, clamp, extrapolate, record
 
 _MEMORY = 3  # moves that are mixed
 _PLAIN_STEPS = 6  # before that, too many rows come and go for mixing to help
 _MOST_UNCHECKED = 12
 _CHECK_AT_DROP = 6
 _NEAR = 0.2  # rows further from the margin than this share of it sit out until the next check
-_SLICE_ENTRIES = 100_000_000  # compiled loops return this often, so that limits and Ctrl-C can act
+
+
+@kernel
+def _add_rows(lines: Lines, rows: Array, weights: Vector, w: Vector) -> None:
+    for k in range(rows.size):
+        indices, values = line(lines, rows[k])
+        for j in range(values.size):
+            w[indices[j]] += weights[k] * values[j]
 
 
 class HardSweeps:
@@ -40,19 +51,13 @@ class HardSweeps:
         mass, balance = 0.2 * typical * rows.is_capped, 0.5 * typical * (rows.groups - 1)
         curvature = squares + mass**2 + balance**2
         self._empty_row = int(curvature.argmin()) if curvature.min() == 0 else None
-        self._dual = Dual(
-            view.lines(),
-            view.row_signs,
-            rows.group,
-            extra=np.array([[mass, -balance], [mass, balance]]),
-            gains=np.full(2, mass**2 if rows.is_capped else typical**2),
-            cap=rows.cap,
-        )
+        self._extra = np.array([[mass, -balance], [mass, balance]])
+        self._gains = np.full(2, mass**2 if rows.is_capped else typical**2)
         table = np.zeros((n, 4))
         table[:, 0], table[:, 2] = 1 / np.where(curvature > 0, curvature, np.inf), rows.cap
-        self._rows = SweptRows(self._dual.lines, table, mass**2, balance**2)
+        self._rows = SweptRows(view.lines(), table, mass**2, balance**2)
         self._signs = view.row_signs, view.row_signs if rows.signs is None else rows.signs
-        self._slice = max(1, _SLICE_ENTRIES * n // (1 + int(self._dual.lines.starts[-1])))
+        self._slice = max(1, SLICE_WORK * n // (1 + int(self._rows.lines.starts[-1])))
         self.alpha, self._w = np.zeros(n), np.zeros(d + 2)
         self._order, self._worst = game.rng.permutation(n), math.inf
         self._before, self._trial = (np.empty(n), np.empty(d + 2)), (np.empty(n), np.empty(d + 2))
@@ -62,17 +67,17 @@ class HardSweeps:
             self._start_from(start)
 
     def _start_from(self, y: Vector) -> None:
-        game, dual = self._game, self._dual
+        game = self._game
         g = game.oracle.rmatvec(y)
         if g.any():
-            self.alpha, self._w[:-2], self._w[-2] = y.copy(), g, dual.extra[0, 0]
+            self.alpha, self._w[:-2], self._w[-2] = y.copy(), g, self._extra[0, 0]
             levels = game.rows.thresholds(-game.oracle.matvec(g))
-            dual.gains[:] = dual.extra[0, 0] ** 2 - np.array(levels)
+            self._gains[:] = self._extra[0, 0] ** 2 - np.array(levels)
             if not game.rows.is_capped:
-                dual.gains[:] += dot(g, g) - dual.gains.mean()
+                self._gains[:] += dot(g, g) - self._gains.mean()
 
     def iterate(self) -> Iterator[Candidate]:
-        game, dual = self._game, self._dual
+        game = self._game
         if self._empty_row is not None:
             yield Candidate(y=np.eye(1, game.shape[0], self._empty_row)[0], lower=0.0)
             return
@@ -82,9 +87,9 @@ class HardSweeps:
                 self._sweep()
             else:
                 self._accelerated_step()
-            dual.gains[:] -= dual.extra @ (self._w[-2:] - (dual.extra[0, 0], 0.0))
+            self._gains[:] -= self._extra @ (self._w[-2:] - (self._extra[0, 0], 0.0))
             steps, unchecked = steps + 1, unchecked + 1
-            # The worst violation met on the way foretells the gap, and so when a check is due.
+            # The worst violation met on the way predicts the gap, and so when a check is due.
             expected = self._worst / (self._level() or 1.0)
             target = game.target() / -game.lower if -math.inf < game.lower < 0 else 0.0
             due = expected <= checked / _CHECK_AT_DROP or ratio * expected <= target
@@ -102,13 +107,13 @@ class HardSweeps:
 
     def _level(self) -> float:
         """The score, up to its sign, of the rows on the margin."""
-        return abs(self._dual.gains.mean() - self._dual.extra[0, 0] * self._w[-2])
+        return abs(self._gains.mean() - self._extra[0, 0] * self._w[-2])
 
     def _sweep(self) -> int:
         """One pass in a fresh random order; a repeated order converges several times slower."""
-        game, dual, w, total, kept = self._game, self._dual, self._w, 0, []
+        game, w, total, kept = self._game, self._w, 0, []
         order, state = game.rng.permutation(self._order), np.zeros(STATE_SIZE)
-        low, high = (dual.gains - dual.extra @ w[-2:]).tolist()
+        low, high = (self._gains - self._extra @ w[-2:]).tolist()
         state[GAIN], state[INTERCEPT] = (low + high) / 2, (low - high) / 2
         state[BAND], self._worst = min(_NEAR * self._level(), self._worst), 0.0
         for start in range(0, order.size, self._slice):
@@ -121,12 +126,12 @@ class HardSweeps:
             game.oracle.report_reads(rows=part.size)
             game.ledger.charge(read + written, part.size * tree_depth(game.shape[1]))
             game.oracle.check_time()
-        w[-2:] += dual.extra[1] * (state[MASS], state[IMBALANCE])
+        w[-2:] += self._extra[1] * (state[MASS], state[IMBALANCE])
         self._order = np.concatenate(kept) if kept else order
         return total
 
     def _gain(self, alpha: Vector) -> float:
-        gains, signs = self._dual.gains, self._game.rows.signs
+        gains, signs = self._gains, self._game.rows.signs
         tilt = 0.0 if signs is None else (gains[1] - gains[0]) / 2 * dot(signs, alpha)
         return float((gains[0] + gains[1]) / 2 * alpha.sum() + tilt)
 
@@ -138,18 +143,35 @@ class HardSweeps:
             self._sweep()
         slot, self._remembered = self._remembered % _MEMORY, self._remembered + 1
         steps, moves = self._steps[: self._remembered], self._moves[: self._remembered]
-        np.subtract(self.alpha, old_alpha, out=steps[slot])
-        along = record(self._w, old_w, moves, slot, self._gram)
-        slopes = np.array([self._gain(step) for step in steps]) - along
+        self._record(slot, self.alpha, self._w)
+        slopes = [
+            self._gain(step) - dot(move, self._w) for step, move in zip(steps, moves, strict=True)
+        ]
         mix = np.linalg.lstsq(self._gram[: len(moves), : len(moves)], slopes, rcond=1e-12)[0]
-        extrapolate(self.alpha, mix, steps, alpha)
-        extrapolate(self._w, mix, moves, w)
-        self._game.oracle.report_reads(rows=clamp(self._dual, alpha, w))
+        alpha[:], w[:] = self.alpha, self._w
+        add_mix(steps, mix, alpha)
+        add_mix(moves, mix, w)
+        self._clip(alpha, w)
         self._game.ledger.reduction(alpha.size + w.size, 4 * len(moves))
         if (dot(w, w) - dot(self._w, self._w)) / 2 < self._gain(alpha) - self._gain(self.alpha):
-            np.subtract(alpha, old_alpha, out=steps[slot])
-            record(w, old_w, moves, slot, self._gram)
+            self._record(slot, alpha, w)
             self._trial, self.alpha, self._w = (self.alpha, self._w), alpha, w
+
+    def _record(self, slot: int, alpha: Vector, w: Vector) -> None:
+        np.subtract(alpha, self._before[0], out=self._steps[slot])
+        move = np.subtract(w, self._before[1], out=self._moves[slot])
+        for j, other in enumerate(self._moves[: self._remembered]):
+            self._gram[slot, j] = self._gram[j, slot] = dot(move, other)
+
+    def _clip(self, alpha: Vector, w: Vector) -> None:
+        """Return alpha to its box, and keep w in step."""
+        rows = self._game.rows
+        outside = np.flatnonzero((alpha < 0) | (alpha > rows.cap))
+        inside = np.clip(alpha[outside], 0, rows.cap)
+        change, alpha[outside] = inside - alpha[outside], inside
+        _add_rows(self._rows.lines, outside, change * self._signs[0][outside], w)
+        w[-2:] += np.bincount(rows.group[outside], change, 2) @ self._extra
+        self._game.oracle.report_reads(rows=outside.size)
 
     def _candidate(self, x: Vector, scores: Vector, length: float) -> Candidate:
         game, total = self._game, float(self.alpha.sum())
@@ -163,7 +185,9 @@ class HardSweeps:
 
     def _unsettled(self, scores: Vector) -> Array:
         """The rows that may still move: the free ones, and those near or past their bound."""
-        dual, alpha = self._dual, self.alpha
-        pull = scores + (dual.gains - dual.extra @ self._w[-2:])[dual.group]
-        held = np.where(alpha <= 0, -pull, np.where(alpha >= dual.cap, pull, -np.abs(pull)))
+        rows, alpha = self._game.rows, self.alpha
+        descent = scores + (self._gains - self._extra @ self._w[-2:])[rows.group]
+        held = np.where(
+            alpha <= 0, -descent, np.where(alpha >= rows.cap, descent, -np.abs(descent))
+        )
         return np.flatnonzero(held <= min(_NEAR * self._level(), max(-held.min(), 0.0)))

@@ -1,4 +1,4 @@
-"""Wolfe's active-set method for min y . K y over one simplex for each group, given the Gram K."""
+"""Wolfe's minimum-norm-point method for min y . K y, over one simplex for each group."""
 
 import math
 from typing import NamedTuple

@@ -1,35 +1,30 @@
-"""Newton's direction for a soft margin, from the rows on which the loss curves.
+"""Newton's direction for a soft margin, from the free rows: those on which the loss is curved.
 
-The Hessian is I + stiffness * sum of bend (x - mean)(x - mean)^T over the free rows, where mean
-is theirs if there is an intercept, and else 0. It is solved in whichever space is smaller.
+The Hessian is I + penalty * sum of curvature (x - mean)(x - mean)^T over the free rows, where mean
+is theirs if there is an intercept, and else 0. It is solved by Cholesky's method, by Woodbury's
+identity if the free rows are few, and by conjugate gradients if both sides are long.
 """
 
 import copy
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from ...._compiled import dot, in_threads, kernel, threads_for
+from ...._arrays import MOST_COPIED, dense, pieces, stays_sparse
+from ...._compiled import dot, in_slices, kernel
 from ...._types import Array, LinearMap, Matrix, Vector
 from ....costs.sample_weights import SampleWeights
 from ....ledger import Ledger
-from ....linalg.triangular import cholesky, cholesky_solve
+from ....linalg.triangular import cholesky, cholesky_solve, regularised_cholesky
 from ....oracles.black_box import stored_oracle
 from ....oracles.meter import MeteredOracle
+from ....rounding import FLOAT32_UNIT, UNIT
 from ...curvature import Curvature
 
 MOST_FACTORED = 2500  # rows of a matrix that is factored; beyond, conjugate gradients are used
-_PIECE = 1 << 20  # entries of the rows that are copied at a time
-_ROWS_PER_COLUMN = 0.8  # with fewer free rows, their Gram matrix is the cheaper to factor
 _STIFFEST_GRAM = 1e11  # times the identity; beyond, the Gram matrix of rows loses short columns
-_FLOAT32_WORK = 2e7  # multiply-adds from which float32's speed is worth its risk
 _FLOAT32_PIVOT = 1e-5  # of the diagonal; a smaller pivot is mostly float32's rounding
-_FLOAT32_RANGE = 1e12  # of a row's weighted length, either way, so that squares fit
-# Of the diagonal, and added to it to keep the matrix definite.
-_ROUNDING: dict[Any, float] = {np.float32: 1e-7, np.float64: 1e-14}
-_MOST_COPIED = 1 << 24  # entries of the free rows
-_DENSE_SHARE = 0.05  # of entries, from which BLAS beats sparse products
+_FLOAT32_RANGE = 1e24  # of a row's weighted square, either way
 _CG_TOLERANCE, _MOST_CG_STEPS = 0.03, 400
 
 
@@ -48,38 +43,35 @@ class Samples:
         self, X: Matrix, losses: SampleWeights, origin: Vector, meter: MeteredOracle
     ) -> None:
         self.X, self.losses, self.origin, self.meter = X, losses, origin, meter
-        self.is_sparse = sp.issparse(X) and X.nnz < _DENSE_SHARE * X.shape[0] * X.shape[1]
+        self.is_sparse = stays_sparse(X)
         self.dtype: type = np.float64
         """That in which the moments are summed."""
-        if sp.issparse(X) and not self.is_sparse and X.shape[0] * X.shape[1] <= _PIECE:
-            self.X = X.toarray()
+        if not self.is_sparse and len(pieces(*X.shape)) == 1:
+            self.X = dense(X)
 
     def scaled(self, rows: Array, factors: Vector, dtype: type = np.float64) -> Array:
         """Dense rows, less the origin, each times its factor."""
         X = self.X
         self.meter.report_reads(rows=rows.size)
         if sp.issparse(X) or X.dtype == np.float16 or not X.dtype.isnative:
-            block = X[rows].toarray() if sp.issparse(X) else X[rows]
-            return np.asarray(factors[:, None] * (block - self.origin), dtype)
+            return np.asarray(factors[:, None] * (dense(X[rows]) - self.origin), dtype)
         out: Array = np.empty((rows.size, X.shape[1]), dtype)
-        parts = threads_for(out.size // 2)
-        cuts = [slice(rows.size * k // parts, rows.size * (k + 1) // parts) for k in range(parts)]
-        in_threads(
-            lambda k: _gather(X, rows[cuts[k]], self.origin, factors[cuts[k]], out[cuts[k]]), parts
+        in_slices(
+            lambda cut: _gather(X, rows[cut], self.origin, factors[cut], out[cut]),
+            rows.size,
+            out.size // 2,
         )
         return out
 
     def add_moments(self, curvature: Curvature, rows: Array, weights: Vector) -> None:
         """Of x - origin."""
         n, d = self.X.shape
-        step = max(1, _PIECE * n // max(self.X.size, 1) if self.is_sparse else _PIECE // d)
+        entries = self.X.size / n if self.is_sparse else d
         for combine, is_own in ((np.add, weights > 0), (np.subtract, weights < 0)):
             own, roots = rows[is_own], np.sqrt(np.abs(weights[is_own]))
-            for start in range(0, own.size, step):
+            for cut in pieces(own.size, entries):
                 self.meter.check_time()
-                second, first = self._moments(
-                    own[start : start + step], roots[start : start + step]
-                )
+                second, first = self._moments(own[cut], roots[cut])
                 combine(curvature.gram, second, out=curvature.gram)
                 combine(curvature.sums, first, out=curvature.sums)
 
@@ -103,9 +95,7 @@ class Directions:
     def __init__(self, samples: Samples, longest: float) -> None:
         self._samples, self._ledger = samples, samples.meter.ledger
         self._heaviest = longest**2 * float(samples.losses.weights.max())
-        n, d = samples.X.shape
-        suits_float32 = n * d * d > _FLOAT32_WORK and not samples.is_sparse
-        if suits_float32 and _FLOAT32_RANGE**-2 < self._heaviest < _FLOAT32_RANGE**2:
+        if not samples.is_sparse and 1 / _FLOAT32_RANGE < self._heaviest < _FLOAT32_RANGE:
             samples.dtype = np.float32
         self._curvature: Curvature | None = None
         self._dtype = samples.dtype
@@ -117,61 +107,57 @@ class Directions:
         other._curvature = self._curvature and self._curvature.copy()
         return other
 
-    def direction(self, descent: Vector, bends: Vector, stiffness: float) -> Vector:
-        free, d = np.count_nonzero(bends), descent.size
+    def direction(self, descent: Vector, curvatures: Vector, penalty: float) -> Vector:
+        free, d = np.count_nonzero(curvatures), descent.size
         if not free:
             return descent
-        is_mild = stiffness * self._heaviest * free < _STIFFEST_GRAM
-        is_few = is_mild and free < _ROWS_PER_COLUMN * d and free <= MOST_FACTORED
-        if is_few and (found := self._through_rows(descent, bends, stiffness)) is not None:
+        is_mild = penalty * self._heaviest * free < _STIFFEST_GRAM
+        is_few = is_mild and free < 0.8 * d and free <= MOST_FACTORED
+        if is_few and (found := self._by_woodbury(descent, curvatures, penalty)) is not None:
             return found
         if d <= MOST_FACTORED:
             self._ledger.product(d * d, d)
-            return cholesky_solve(self._factor(bends, stiffness), descent)
-        return self._by_conjugate_gradients(descent, bends, stiffness)
+            return cholesky_solve(self._factor(curvatures, penalty), descent)
+        return self._by_conjugate_gradients(descent, curvatures, penalty)
 
-    def _factor(self, bends: Vector, stiffness: float) -> Array:
+    def _factor(self, curvatures: Vector, penalty: float) -> Array:
         samples, d = self._samples, self._samples.X.shape[1]
         if self._curvature is None or self._dtype != samples.dtype:
             self._curvature, self._dtype = Curvature(samples, samples.X.shape), samples.dtype
         curvature = self._curvature
-        if curvature.follow(bends):
+        if curvature.follow(curvatures):
             self._factored = None
-        if self._factored and self._factored[0] == stiffness:
+        if self._factored and self._factored[0] == penalty:
             return self._factored[1]
         second, first = curvature.gram, curvature.sums[0]
         mean = first / curvature.weights.sum() * samples.losses.has_intercept
-        ridge, factor = _ROUNDING[samples.dtype], None
-        while factor is None:
-            factor = cholesky(_hessian(second, first, mean, stiffness, ridge))
-            self._ledger.factorisation(d)
-            ridge *= 100
-            diagonal = 1 + stiffness * second.diagonal()
-            is_coarse = factor is None or (factor.diagonal() ** 2 < _FLOAT32_PIVOT * diagonal).any()
-            if is_coarse and samples.dtype == np.float32:
-                samples.dtype = np.float64
-                return self._factor(bends, stiffness)
-            if ridge > 1e6:  # the sums have overflowed
-                return np.eye(d)
-        self._factored = stiffness, factor
+        is_single, diagonal = samples.dtype == np.float32, penalty * np.abs(second.diagonal())
+        ridge = (2 * FLOAT32_UNIT if is_single else 100 * UNIT) * diagonal
+        hessian = _hessian(second, first, mean, penalty)
+        if (factor := regularised_cholesky(hessian, ridge, self._ledger)) is None:
+            factor = np.eye(d)  # the sums have overflowed
+        if is_single and (factor.diagonal() ** 2 < _FLOAT32_PIVOT * (1 + diagonal)).any():
+            samples.dtype = np.float64
+            return self._factor(curvatures, penalty)
+        self._factored = penalty, factor
         return factor
 
-    def _through_rows(self, descent: Vector, bends: Vector, stiffness: float) -> Vector | None:
+    def _by_woodbury(self, descent: Vector, curvatures: Vector, penalty: float) -> Vector | None:
         """Woodbury's identity, on the Gram matrix of the free rows."""
-        samples, rows = self._samples, np.flatnonzero(bends)
-        roots = np.sqrt(bends[rows])
+        samples, rows = self._samples, np.flatnonzero(curvatures)
+        roots = np.sqrt(curvatures[rows])
         if samples.is_sparse:
             samples.meter.report_reads(rows=rows.size)
             block = sp.diags_array(roots) @ samples.X[rows].astype(np.float64)
             gram = (block @ block.T).toarray()
-        elif rows.size * descent.size > _MOST_COPIED:
+        elif rows.size * descent.size > 2 * MOST_COPIED:
             return None
         else:
             block = samples.scaled(rows, roots)
             gram = block @ block.T
         self._ledger.product(block.size * (rows.size + 4) // 2, descent.size)
         self._ledger.factorisation(rows.size)
-        gram.flat[:: rows.size + 1] += 1 / stiffness
+        gram.flat[:: rows.size + 1] += 1 / penalty
         if (factor := cholesky(gram)) is None:
             return None
         mix = cholesky_solve(factor, block @ descent)
@@ -180,40 +166,40 @@ class Directions:
             mix -= dot(roots, mix) / dot(roots, level) * level
         return np.asarray(descent - mix @ block)
 
-    def _by_conjugate_gradients(self, descent: Vector, bends: Vector, stiffness: float) -> Vector:
+    def _by_conjugate_gradients(
+        self, descent: Vector, curvatures: Vector, penalty: float
+    ) -> Vector:
         """Preconditioned by the diagonal, so that the columns' units do not matter."""
         samples, ledger = self._samples, self._ledger
-        rows = np.flatnonzero(bends)
-        weights: Array = stiffness * bends[rows]
+        rows = np.flatnonzero(curvatures)
+        weights: Array = penalty * curvatures[rows]
         X = samples.X
-        if sp.issparse(X) or rows.size * X.shape[1] <= _MOST_COPIED:
+        if sp.issparse(X) or rows.size * X.shape[1] <= 2 * MOST_COPIED:
             block = stored_oracle(X[rows])
         else:  # too many to copy
             block, weights = stored_oracle(X), np.bincount(rows, weights, X.shape[0])
         mean = block.rmatvec(weights) / weights.sum() * samples.losses.has_intercept
         squares = _column_squares(block.matrix, weights)
-        diagonal = 1 + np.maximum(
-            squares - weights.sum() * mean**2, _ROUNDING[np.float64] * squares
-        )
+        diagonal = 1 + np.maximum(squares - weights.sum() * mean**2, 100 * UNIT * squares)
 
         def hessian(v: Vector) -> Vector:
             samples.meter.check_time()
             samples.meter.report_reads(rows=2 * weights.size)
             ledger.product(2 * block.matrix.size, max(block.shape))
-            pulled = weights * (block.matvec(v) - dot(mean, v))
-            return v + block.rmatvec(pulled) - pulled.sum() * mean
+            weighted = weights * (block.matvec(v) - dot(mean, v))
+            return v + block.rmatvec(weighted) - weighted.sum() * mean
 
         return _conjugate_gradients(hessian, diagonal, descent, ledger)
 
 
 @kernel
-def _hessian(second: Array, first: Vector, mean: Vector, stiffness: float, ridge: float) -> Array:
+def _hessian(second: Array, first: Vector, mean: Vector, penalty: float) -> Array:
     out = np.empty(second.shape)
     for j in range(first.size):
         row, source, factor = out[j], second[j], mean[j]
         for m in range(first.size):
-            row[m] = stiffness * (source[m] - factor * first[m])
-        row[j] += 1 + ridge * stiffness * abs(source[j])
+            row[m] = penalty * (source[m] - factor * first[m])
+        row[j] += 1
     return out
 
 
@@ -234,10 +220,8 @@ def _conjugate_gradients(hessian: LinearMap, diagonal: Vector, b: Vector, ledger
         image = hessian(p)
         if not (curvature := ledger.dot(p, image)) > 0:
             break
-        x, residual = (
-            ledger.add(x, size / curvature, p),
-            ledger.add(residual, -size / curvature, image),
-        )
+        x = ledger.add(x, size / curvature, p)
+        residual = ledger.add(residual, -size / curvature, image)
         z = residual / diagonal
         size, before = ledger.dot(residual, z), size
         if size <= _CG_TOLERANCE**2 * first:

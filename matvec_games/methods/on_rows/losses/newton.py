@@ -1,4 +1,4 @@
-"""Newton's method for a soft margin on stored rows. All planes share each pass over X."""
+"""Semismooth Newton on the primal of a soft margin. A batch shares each pass over X."""
 
 from collections.abc import Iterator
 
@@ -8,24 +8,20 @@ from ...._compiled import dot
 from ...._types import Array, Vector
 from ....costs.sample_weights import sample_weights
 from ....game import Candidate, Game
-from .direction import Directions, Samples
+from .direction import MOST_FACTORED, Directions, Samples
 from .plane import Plane
 
 _HELD_BYTES = 1 << 28  # of Hessians; planes beyond that wait their turn
 _TINY = 5000  # entries; so small a problem is solved to its last digits, which costs nothing
 _LAST_DIGITS, _MOST_QUIET_STEPS = 1e-14, 150
-_ALIKE = 0.05  # of a curvature: planes this near each other share their first sums
 _AIM = 0.9  # of the allowed gap, which leaves room for the certificate's rounding
 
 
 def newton(game: Game, W: Array, Y: Array | None) -> Iterator[Candidate]:
     """Start from these planes and, under the hinge, from this y."""
     game.announce("newton")
-    problem, view, costs = (
-        game.problem,
-        game.oracle.rows(),
-        sample_weights(game.problem.plane_costs),
-    )
+    problem, view = game.problem, game.oracle.rows()
+    costs = sample_weights(problem.plane_costs)
     losses, (n, d), k = costs[0], game.oracle.shape, len(W)
     origin = np.zeros(d)
     if losses.has_intercept:
@@ -37,10 +33,11 @@ def newton(game: Game, W: Array, Y: Array | None) -> Iterator[Candidate]:
     planes = [
         Plane(game, cost, W[j], XW[j], None if Y is None else Y[j]) for j, cost in enumerate(costs)
     ]
-    if k > 1 and all((abs(p.bends - planes[0].bends) <= _ALIKE * p.bends).all() for p in planes):
-        template.direction(np.zeros(d), planes[0].bends, planes[0].stiffness)
+    if k > 1 and all(np.allclose(p.curvatures, planes[0].curvatures, 0.05, 0) for p in planes):
+        # Planes that start alike share the first Hessian.
+        template.direction(np.zeros(d), planes[0].curvatures, planes[0].penalty)
     finders: dict[int, Directions] = {}
-    room = max(1, _HELD_BYTES // (16 * min(d, 2500) ** 2))
+    room = max(1, _HELD_BYTES // (16 * min(d, MOST_FACTORED) ** 2))
     quiet_steps = _MOST_QUIET_STEPS if n * d <= _TINY else 0
     aim, working = _AIM, list(range(k))
     while True:
@@ -52,11 +49,8 @@ def newton(game: Game, W: Array, Y: Array | None) -> Iterator[Candidate]:
         ]
         quiet_steps = max(quiet_steps - 1, 0) if left else 0
         if not quiet_steps:
-            best_w, best_y = (
-                np.array([p.best_w for p in planes]),
-                np.array([p.best_y for p in planes]),
-            )
-            yield game.joint_candidate(best_w, upper, best_y, lower)
+            W, Y = np.array([p.best_w for p in planes]), np.array([p.best_y for p in planes])
+            yield game.joint_candidate(W, upper, Y, lower)
         if not left:  # the run goes on only if the proof fell short of the claim
             if aim < _LAST_DIGITS or any(plane.has_stalled for plane in planes):
                 return
@@ -73,25 +67,27 @@ def newton(game: Game, W: Array, Y: Array | None) -> Iterator[Candidate]:
 def _descents(game: Game, planes: list[Plane], origin: Vector) -> list[Vector]:
     """Score each plane, and return minus its gradient."""
 
-    def pulls(some: list[Plane]) -> Array:
+    def images(some: list[Plane]) -> Array:
         weights = np.array([plane.signs * plane.y for plane in some])
         # The classes' sums agree only to rounding, which a large offset would magnify.
         return game.problem.transposed_times(weights) - np.outer(weights.sum(axis=1), origin)
 
     descents, narrowed = [], []
-    for j, (plane, pull) in enumerate(zip(planes, pulls(planes), strict=True)):
-        descents.append(pull - plane.w)
-        plane.score(dot(pull, pull))
+    for j, (plane, image) in enumerate(zip(planes, images(planes), strict=True)):
+        descents.append(image - plane.w)
+        plane.score(dot(image, image))
         if plane.tighten(dot(descents[j], descents[j])):
             narrowed.append(j)
     if narrowed:
-        for j, pull in zip(narrowed, pulls([planes[j] for j in narrowed]), strict=True):
-            descents[j] = pull - planes[j].w
+        for j, image in zip(narrowed, images([planes[j] for j in narrowed]), strict=True):
+            descents[j] = image - planes[j].w
     return descents
 
 
 def _step(game: Game, moves: list[tuple[Plane, Directions, Vector]]) -> None:
-    directions = np.array([c.direction(g, plane.bends, plane.stiffness) for plane, c, g in moves])
+    directions = np.array(
+        [c.direction(g, plane.curvatures, plane.penalty) for plane, c, g in moves]
+    )
     changes = game.problem.samples_times(directions)
     for (plane, _, _), direction, change in zip(moves, directions, changes, strict=True):
         plane.move(direction, change)

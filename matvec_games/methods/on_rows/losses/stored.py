@@ -1,4 +1,4 @@
-"""The choice between sweeps and Newton's method for a soft margin on stored rows."""
+"""The choice between dual coordinate descent and Newton's method, for a stored soft margin."""
 
 from collections.abc import Iterator
 
@@ -11,8 +11,6 @@ from .newton import newton
 from .sweeps import SoftSweeps
 
 _FEW_COLUMNS = 200  # up to here a Newton step costs no more than a few sweeps
-_BLAS_LEAD = 40  # multiply-adds in a matrix product for the time of one in a sweep
-_NEWTON_STEPS = 10  # the usual number
 _SWEEPS_BEFORE_CG = 60
 
 
@@ -25,17 +23,13 @@ def _can_sweep(view: RowView) -> bool:
 def least_losses(game: Game, *, must_sweep: bool = False) -> Iterator[Candidate]:
     """Sweep for as long as a finish by Newton's method would take, and then let that finish."""
     view, (n, d), planes = game.oracle.rows(), game.oracle.shape, game.problem.planes
-    W, Y = (
-        game.start_x.reshape(planes, d),
-        game.start_y.reshape(planes, n) if game.is_warm else None,
-    )
+    W = game.start_x.reshape(planes, d)
+    Y = game.start_y.reshape(planes, n) if game.is_warm else None
     side = min(n, d)
     if must_sweep or (side > _FEW_COLUMNS and _can_sweep(view)):
         patience = float(_SWEEPS_BEFORE_CG * view.matrix.size)
-        if side <= MOST_FACTORED:
-            patience = min(
-                patience, 4 * view.matrix.size + _NEWTON_STEPS * side**3 / 3 / _BLAS_LEAD
-            )
+        if side <= MOST_FACTORED:  # about ten factorisations, at forty times a sweep's speed
+            patience = min(patience, 4 * view.matrix.size + side**3 / 12)
         sweeps = SoftSweeps(game)
         yield from sweeps.iterate(patience)
         W, Y = sweeps.W, sweeps.Y

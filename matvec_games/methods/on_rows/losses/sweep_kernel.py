@@ -10,7 +10,6 @@ from ....costs.logistic import chance
 from ....oracles.prefetch import CACHE_LINE, prefetch
 from ....oracles.views import Lines
 
-_CACHED_ENTRIES = 200_000  # a smaller matrix stays in cache, where prefetching only costs
 _LAST_MOVE = 0.2  # of a logit; the step after it would be about its square
 
 # A plane's state, beside u = X.T (signs * y). A row's slack is
@@ -31,7 +30,7 @@ class SweptRows(NamedTuple):
     balance_penalty: float
     """With the mean's squared length."""
     is_logistic: bool = False
-    echo: float = 1.0
+    repeats: float = 1.0
     """How many times over a move is added to u and to the state."""
 
 
@@ -41,13 +40,15 @@ def sweep(
 ) -> Swept:
     """Minimise along each coordinate in turn. Without a ridge, a row's weight caps its y.
 
-    Rows that a bound holds by more than BAND leave `order`.
+    Shrinking: rows that a bound holds by more than BAND leave `order`.
     """
-    (starts, indices, values, dense), table, mass_penalty, balance_penalty, is_logistic, echo = rows
+    (starts, indices, values, dense), table, mass_penalty, balance_penalty, is_logistic, repeats = (
+        rows
+    )
     gain, intercept, band = state[GAIN], state[INTERCEPT], state[BAND]
     mass, imbalance, mean_u = state[MASS], state[IMBALANCE], state[MEAN_U]
     kept, read, written, worst, gap, rise = 0, 0, 0, 0.0, 0.0, 0.0
-    is_far, flat_table = not dense and values.size > _CACHED_ENTRIES, table.reshape(-1)
+    flat_table = table.reshape(-1)
     for t in range(order.size):
         if t + 6 < order.size:
             ahead = order[t + 6]
@@ -55,7 +56,7 @@ def sweep(
             prefetch(starts, ahead)
             prefetch(signs, ahead)
             prefetch(flat_table, 4 * ahead)
-            if is_far:
+            if not dense:
                 ahead = order[t + 2]
                 for position in range(starts[ahead], starts[ahead + 1], CACHE_LINE // 8):
                     prefetch(values, position)
@@ -70,27 +71,27 @@ def sweep(
             for k in range(first, end):
                 score += values[k] * u[indices[k]]
         read += np.int64(end - first)  # type: ignore[assignment]
-        ease, along, weight, ridge, old = table[i, 0], table[i, 1], table[i, 2], table[i, 3], y[i]
+        step, along, weight, ridge, old = table[i, 0], table[i, 1], table[i, 2], table[i, 3], y[i]
         level = intercept + imbalance * (balance_penalty - along) - mean_u
         slack = gain - mass_penalty * mass - sides[i] * level - signs[i] * score
         if is_logistic:  # the estimates take the entropy for a quadratic between old and new
-            new = weight * chance(-slack - old / ease, weight / ease, -slack, _LAST_MOVE)
+            new = weight * chance(-slack - old / step, weight / step, -slack, _LAST_MOVE)
             middle = (old + new) / 2
-            bend = max(middle * (1 - middle / weight), 1e-300)
-            pull = (new - old) * (1 / ease + 1 / bend)
-            gap += pull * pull * bend / 2
+            variance = max(middle * (1 - middle / weight), 1e-300)
+            descent = (new - old) * (1 / step + 1 / variance)
+            gap += descent * descent * variance / 2
         else:
-            short, pull = max(slack, 0.0), slack - ridge * old
+            short, descent = max(slack, 0.0), slack - ridge * old
             gap += weight * short * (short if ridge else 1.0) - old * (slack - ridge * old / 2)
-            new = min(max(old + pull * ease, 0.0), np.inf if ridge else weight)
-        if new != old or abs(pull) <= band:
+            new = min(max(old + descent * step, 0.0), np.inf if ridge else weight)
+        if new != old or abs(descent) <= band:
             order[kept] = i
             kept += 1
         if new == old:
             continue
-        move, worst, y[i] = new - old, max(worst, abs(pull)), new
-        rise += move * (pull / 2 if is_logistic else pull - move / ease / 2)
-        move *= echo
+        move, worst, y[i] = new - old, max(worst, abs(descent)), new
+        rise += move * (descent / 2 if is_logistic else descent - move / step / 2)
+        move *= repeats
         factor = move * signs[i]
         if dense:
             for k in range(end - first):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._compiled import dot, in_threads, kernel, threads_for
+from ...._compiled import SLICE_WORK, dot, in_threads, kernel, threads_for
 from ...._types import Array, Vector
 from ....costs.sample_weights import sample_weights
 from ....game import Candidate, Game
@@ -25,7 +25,6 @@ from .sweep_kernel import (
     sweep,
 )
 
-_SLICE_ENTRIES = 150_000_000  # compiled loops return this often, so that limits and Ctrl-C can act
 _BALANCE = 0.05  # the penalty on unequal class sums, over a centred row's squared length
 _RECHECK_AT = 0.02  # all rows are visited again when the gap on the rest has fallen by this factor
 _MOST_UNCHECKED = 8  # or after this many times the work of doing so
@@ -101,7 +100,7 @@ def _advance_on_two_threads(
     A thread adds its moves twice, as if the other made them too (CoCoA+; Ma and others, 2015). Its
     steps are at most twice those of that safe model, so the dual never falls. No race sways a bit.
     """
-    data, starts = shared.data._replace(echo=2.0), shared.data.lines.starts
+    data, starts = shared.data._replace(repeats=2.0), shared.data.lines.starts
     leg = max(_LEAST_LEG, _LEG_PER_COLUMN * u.size) * (starts.size - 1) / (starts[-1] + 1)
 
     def run(legs: list[Array], lane: int) -> Swept:
@@ -174,7 +173,7 @@ class SoftSweeps:
         game.announce("coordinate")
         pace = Pace()
         while True:
-            work = min(_SLICE_ENTRIES / (1 + (len(states) - 1) / 4), patience / 2)
+            work = min(SLICE_WORK / (1 + (len(states) - 1) / 4), patience / 2)
             self._advance_all(aim, work)
             if states[:, _DONE].all():
                 yield self._checked()
@@ -227,10 +226,10 @@ class SoftSweeps:
             self._feasible[j] = self._costs[j].feasible(self.Y[j])
         signs, (upper, lower) = self._signs[planes], self._bounds
         scores = -signs * problem.samples_times(W[planes])
-        pulls = problem.transposed_times(-signs * self._feasible[planes])
-        for j, own, pull in zip(planes.tolist(), scores, pulls, strict=True):
+        gradients = problem.transposed_times(-signs * self._feasible[planes])
+        for j, own, gradient in zip(planes.tolist(), scores, gradients, strict=True):
             upper[j] = conceded(problem, False, j, W[j], own, None).amount
-            lower[j] = -conceded(problem, True, j, self._feasible[j], pull, None).amount
+            lower[j] = -conceded(problem, True, j, self._feasible[j], gradient, None).amount
         self._states[:, _DUAL] = np.maximum(lower, 0)
         short = upper - lower > self._game.plane_targets(lower)
         self._has_moved = short | (not short.any())

@@ -1,10 +1,11 @@
-"""Grows both players' supports around an exact solve of the game between them."""
+"""The double oracle method: row and column generation around an exact solve of a small game."""
 
 from collections.abc import Generator, Iterator
 from itertools import islice
 
 import numpy as np
 
+from ...._arrays import MOST_COPIED
 from ...._types import Array, Vector
 from ....game import Candidate, Game
 from ...first_order.restarted_pdhg import RestartedPdhg
@@ -16,9 +17,7 @@ _GROWTH, _SEEDED_GROWTH = 0.6, 0.2  # or this share of those in use
 _INNER_SHARE = 1e-3  # of the gap, to which the small game is solved
 _AIM, _LEAST_AIM = 0.1, 1e-9  # of the target
 _IDLE_MASS = 3e-3  # the lightest strategies that together weigh this much count as idle
-_MOST_ENTRIES = 1 << 23  # of the small game
-_BLAS_LEAD = 8  # multiply-adds in a factorisation for the time of one in a product
-_INTERIOR_STEPS, _STEP_OVERHEAD = 12, 500_000  # the second is a first-order step's, in entries
+_STEP_OVERHEAD = 500_000  # of a first-order step, in entries
 _HEAD_START, _LATER_START = 15, 500  # first-order steps that a round may cost before their turn
 _SMALL = 200  # strategies; polishing so small a game takes no time
 _LEAST_TURN, _FIRST_ORDER_SHARE = 60, 0.25
@@ -91,7 +90,7 @@ class _DoubleOracle:
             has_row = rows.renew(weights[1], scores, self._growth, may_drop)
             if not (columns.renew(weights[0], -losses, self._growth, may_drop) or has_row):
                 gap, aim = 0.0, aim / 10
-            if rows.held.size * columns.held.size > _MOST_ENTRIES:
+            if rows.held.size * columns.held.size > MOST_COPIED:
                 yield from self._first_order
                 return
             yield from self._first_order_turn()
@@ -105,7 +104,8 @@ class _DoubleOracle:
     def _first_order_turn(self) -> Generator[Candidate, None, None]:
         game = self._game
         small, large = sorted((self._rows.held.size, self._columns.held.size))
-        work = _INTERIOR_STEPS * small**2 * (large + small / 3) / _BLAS_LEAD
+        # About twelve factorisations, at eight times the speed of a product.
+        work = 1.5 * small**2 * (large + small / 3)
         steps = work / (2 * (game.oracle.traits.cost or 0) + _STEP_OVERHEAD)
         if steps < self._next_turn:
             return
@@ -121,7 +121,7 @@ class _DoubleOracle:
             self._rows.seed(y, game.matvec(x))
             self._columns.seed(x, -game.rmatvec(y))
             self._gap, self._growth = 0.0, _SEEDED_GROWTH  # the next round may well be the last
-            if self._rows.held.size * self._columns.held.size > _MOST_ENTRIES:
+            if self._rows.held.size * self._columns.held.size > MOST_COPIED:
                 yield from self._first_order
 
     def _first_order_steps(self) -> Iterator[Candidate]:

@@ -6,12 +6,11 @@ import numpy as np
 
 from ...._compiled import dot, kernel
 from ...._types import Array, Vector
-from ....linalg.triangular import back_substitute, cholesky, forward_substitute
+from ....linalg.triangular import back_substitute, forward_substitute, regularised_cholesky
 from ....oracles import MeteredOracle
 
 _MOST_STEPS = 60
 _TO_BOUNDARY = 0.99
-_RIDGE = 1e-15  # of the diagonal, and raised until the matrix factors
 _LAST_DIGITS = 1e-14  # of the payoffs' spread
 _MOST_POLISHED = 1 << 15  # entries between the two supports
 
@@ -43,7 +42,7 @@ def _centred(A: Array, y: Vector, s: Vector, out: Array) -> Vector:
 
 
 @kernel
-def _reach(point: Vector, move: Vector) -> float:
+def _longest_step(point: Vector, move: Vector) -> float:
     worst = 1e-300
     for i in range(point.size):
         worst = max(worst, -move[i] / point[i])
@@ -71,7 +70,10 @@ def _step(B: Array, factor: Array, x: Vector, z: Vector, y: Vector, s: Vector) -
             ds[i] = -dot(B[i], dx) / roots[i]
         ds += push.sum() / dot(roots, roots)
         dy, dz = push - y / s * ds, (aim_x - z * dx) / x
-        primal, dual = min(_reach(x, dx), _reach(s, ds)), min(_reach(y, dy), _reach(z, dz))
+        primal, dual = (
+            min(_longest_step(x, dx), _longest_step(s, ds)),
+            min(_longest_step(y, dy), _longest_step(z, dz)),
+        )
         if not corrects:
             primal, dual, gap = min(primal, 1.0), min(dual, 1.0), dot(x, z) + dot(y, s)
             after = dot(x + primal * dx, z + dual * dz) + dot(y + dual * dy, s + primal * ds)
@@ -104,16 +106,11 @@ def _interior_point(A: Array, accuracy: float, oracle: MeteredOracle) -> Point:
                 break
         oracle.check_time()
         _centred(A, now.y, now.s, B)
-        hessian, factor, ridge = B.T @ B, None, _RIDGE
-        diagonal = hessian.diagonal() + now.z / now.x
+        hessian = B.T @ B
+        hessian.flat[:: d + 1] += now.z / now.x
         # Moves keep the sum of x, so a constant changes nothing, except that it adds curvature.
-        hessian += dot(diagonal, now.x * now.x) / d
-        diagonal = hessian.diagonal() + now.z / now.x
-        while factor is None and ridge < 1:
-            np.fill_diagonal(system := hessian.copy(), diagonal * (1 + ridge))
-            factor, ridge = cholesky(system), ridge * 100
-            ledger.factorisation(d)
-        if factor is None:
+        hessian += dot(hessian.diagonal(), now.x * now.x) / d
+        if (factor := regularised_cholesky(hessian, 1e-15 * hessian.diagonal(), ledger)) is None:
             break
         _step(B, factor, *now)
         ledger.product(A.size * (d // 2 + 8), n)

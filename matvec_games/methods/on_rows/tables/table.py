@@ -3,11 +3,9 @@
 import numpy as np
 import scipy.sparse as sp
 
+from ...._arrays import dense, pieces
 from ...._types import Array, Vector
 from ....game import Game
-
-_PIECE = 1 << 20  # entries that are copied at a time
-_ROUNDING = 1e-13  # of a probe's largest answer
 
 
 class Table:
@@ -22,26 +20,23 @@ class Table:
         self._copies = [np.bincount(first, minlength=first.size)[first] for first in self.firsts]
 
     def _read(self, side: int, which: Array) -> Array:
-        lines = self._lines[side][which]
         self._game.oracle.report_reads(**{"columns" if side else "rows": which.size})
-        return np.asarray(lines.toarray() if sp.issparse(lines) else lines, np.float64)
+        return np.asarray(dense(self._lines[side][which]), np.float64)
 
     def block(self, rows: Array, columns: Array) -> Array:
         block = self._lines[0][np.ix_(rows, columns)]
         self._game.oracle.report_reads(rows=rows.size)
-        return np.ascontiguousarray(block.toarray() if sp.issparse(block) else block, np.float64)
+        return np.ascontiguousarray(dense(block), np.float64)
 
     def _first_copies(self, side: int, probe: Vector) -> Array:
         """Copies answer a random probe alike, so only such strategies are compared."""
         answers = self._game.rmatvec(probe) if side else self._game.matvec(probe)
         order, first = np.argsort(answers), np.arange(answers.size)
-        is_close = (
-            np.diff(answers[order]) <= _ROUNDING * self._game.state.payoffs.largest * probe.size
-        )
+        is_close = np.diff(answers[order]) <= 1e-13 * self._game.state.payoffs.largest * probe.size
         suspects = np.union1d(order[1:][is_close], order[:-1][is_close])
         seen: dict[int, int] = {}
-        for start in range(0, suspects.size, step := max(1, _PIECE // probe.size)):
-            part = suspects[start : start + step]
+        for cut in pieces(suspects.size, probe.size):
+            part = suspects[cut]
             for index, line in zip(part.tolist(), self._read(side, part) + 0.0, strict=True):
                 first[index] = seen.setdefault(hash(line.tobytes()), index)
         return first

@@ -8,7 +8,7 @@ from ..span import Span
 from .model import Model
 
 _CURVED_SHARE = 0.5
-_WARMER = (4, 16, 64)  # times the temperature
+_SMOOTHER = (4, 16, 64)  # times the smoothing
 
 
 def companions(game: Game, span: Span, model: Model, last_y: Vector, count: int) -> Array:
@@ -18,26 +18,26 @@ def companions(game: Game, span: Span, model: Model, last_y: Vector, count: int)
     directions, as in a block Krylov method. The others are random parts of y's last change.
     """
     rows, y = game.rows, model.y
-    warmer = [_warmer(model, factor) - y for factor in _WARMER[: count // 3]]
-    count -= len(warmer)
-    ease = model.ease * ((y > 0) & (y < rows.cap))
-    responses = span.products[-min(span.size, int(_CURVED_SHARE * count) + 1) :] * ease
+    smoother = [_smoother(model, factor) - y for factor in _SMOOTHER[: count // 3]]
+    count -= len(smoother)
+    scaling = model.scaling * ((y > 0) & (y < rows.cap))
+    responses = span.products[-min(span.size, int(_CURVED_SHARE * count) + 1) :] * scaling
     for members in rows.members:
-        if total := ease[members].sum():
+        if total := scaling[members].sum():
             responses[:, members] -= np.outer(
-                responses[:, members].sum(axis=1) / total, ease[members]
+                responses[:, members].sum(axis=1) / total, scaling[members]
             )
     responses = responses[:count]
     parts = count - len(responses)
     change = y - last_y if (y != last_y).any() else y
     splits = change * (game.rng.integers(max(parts, 1), size=y.size) == np.arange(parts)[:, None])
     game.ledger.reduction(y.size, 3 * count)
-    queries = np.vstack([*warmer, responses, splits])
+    queries = np.vstack([*smoother, responses, splits])
     return np.asarray(queries[queries.any(axis=1)])
 
 
-def _warmer(model: Model, factor: float) -> Vector:
+def _smoother(model: Model, factor: float) -> Vector:
     other = model.branch()
-    other.recentre(model.centre, factor * model.temperature)
+    other.recentre(model.centre, factor * model.smoothing)
     other.newton_step()
     return other.y

@@ -1,4 +1,4 @@
-"""Guesses the rows' lengths from the products already paid for."""
+"""A diagonal preconditioner for y, from row norms that past products let one estimate."""
 
 import numpy as np
 
@@ -7,7 +7,6 @@ from ....game import Game
 
 _LEAST_SPREAD = 0.25  # the standard deviation of log lengths, below which rows count as equal
 _SIGNIFICANCE = 8  # standard errors; many, since alike rows answer the probe alike
-_FLOOR = 1e-6  # of the mean length, so that an empty row stays within range
 
 
 class RowLengths:
@@ -20,7 +19,7 @@ class RowLengths:
         self._are_exact = game.oracle.traits.row_norms is not None and game.rows.signs is None
         self._sums, self._seen = np.zeros(game.shape[0]), 0
 
-    def ease(self, products: Array) -> Vector | None:
+    def scaling(self, products: Array) -> Vector | None:
         """One over each row's squared length, in any unit; None if the rows are about equal."""
         logs = _centred_logs(self._probed)
         if not self._are_exact:
@@ -37,5 +36,5 @@ class RowLengths:
 
 
 def _centred_logs(sizes: Vector) -> Vector:
-    logs = np.log(sizes + (_FLOOR * sizes.mean() or 1.0))
+    logs = np.log(sizes + (1e-6 * sizes.mean() or 1.0))  # so that an empty row stays within range
     return np.asarray(logs - logs.mean())

@@ -14,17 +14,22 @@ from ..round_player import RoundPlayer
 from .on_unit_ball import MIXED, on_unit_ball
 
 _LEAST_DIRECTIONS, _WORKING_VECTORS = 8, 20
-_USUAL_DIRECTIONS, _MOST_DIRECTIONS = 512, 2048
+_MOST_DIRECTIONS = 2048
 
 
 @dataclass(frozen=True)
 class Subspace(BaseMethod):
     """Minimise a smoothed game in the span of all directions queried, then query its gradient.
 
-    One player's cost must be round, as `Ball` and `Squares` are. That player stays in the span,
+    One player's cost must be isotropic, as `Ball` and `Squares` are. That player stays in the span,
     where A is known. A step costs two products. This is the paper's sample reuse taken to its
     limit: the sketch T is the span, so A @ T is already paid for. It has no proved rate, though it
     converges linearly in practice; with room for min(n, d) directions it has seen all of A.
+
+    On a large game, passes over the span read a float32 copy, and on a wide A new directions are
+    orthogonalised on the short side. Each shortcut ends once the gap nears its rounding, and
+    neither touches the certificate. Beyond `memory`, a solve holds about 256 (n + d) bytes, and a
+    few k x k matrices for k directions.
 
     Attributes:
         memory: Bytes for the span, at 8 (n + d) a direction, or at most 16 n + 4 d on the unit
@@ -45,7 +50,7 @@ class Subspace(BaseMethod):
     def _wanted(self, game: Game) -> int:
         traits, side = game.oracle.traits, min(game.oracle.shape)
         affordable = round((traits.cost or 0) ** (1 / 3))
-        wanted = max(_USUAL_DIRECTIONS * game.problem.planes, affordable)
+        wanted = max(_MOST_DIRECTIONS // 4 * game.problem.planes, affordable)
         wanted = max(min(wanted, _MOST_DIRECTIONS), min(64 * traits.block, _MOST_DIRECTIONS // 2))
         return self.directions or (max(wanted, side + 32) if side <= 1024 else wanted)
 

@@ -1,36 +1,19 @@
-"""The best lower bound among mixtures of recent y, at no cost in products."""
+"""The best lower bound in the convex hull of recent y, as in a bundle method, for no product."""
 
 import math
 
 import numpy as np
 
-from ...._compiled import dot, kernel
+from ...._compiled import add_mix, dot
 from ...._types import Array, Vector
 from ....ledger import Ledger
+from ....rounding import FLOAT32_UNIT
 from ..span import Span
-from ..span_loops import combine
-
-_FLOAT32 = 2.0**-24
 
 
 def _mixed(weights: Vector, points: Array) -> Vector:
-    combine(points, weights, out := np.zeros(points.shape[1]))
+    add_mix(points, weights, out := np.zeros(points.shape[1]))
     return out
-
-
-@kernel
-def _least_squares(coordinates: Array, count: int, k: int) -> tuple[Array, Vector]:
-    """A system whose non-negative solution, normalised, weighs the shortest mixture."""
-    least = np.inf
-    for j in range(count):
-        least = min(least, dot(coordinates[j][:k], coordinates[j][:k]))
-    size = np.sqrt(least) if least > 0 else 1.0
-    system, target = np.ones((k + 1, count)), np.zeros(k + 1)
-    for j in range(count):
-        for i in range(k):
-            system[i, j] = coordinates[j, i] / size
-    target[k] = 1.0
-    return system, target
 
 
 class Mixture:
@@ -53,12 +36,16 @@ class Mixture:
         """Return the best mixture and its |A.T @ y|. `rounded` is the length that lost digits."""
         room, k = len(self._points), self._span.size
         slot = 1 + (self._added - 1) % (room - 1) if self._added else 0
-        self._points[slot], self._slack[slot] = y, _FLOAT32 * rounded
+        self._points[slot], self._slack[slot] = y, FLOAT32_UNIT * rounded
         self._coordinates[slot] = 0
         self._coordinates[slot, : coordinates.size] = coordinates
         self._added += 1
         count = min(self._added, room)
-        system, target = _least_squares(self._coordinates, count, k)
+        # The non-negative solution of this system, normalised, weighs the shortest mixture.
+        gradients = self._coordinates[:count, :k]
+        shortest = np.einsum("ij,ij->i", gradients, gradients).min() ** 0.5
+        system = np.vstack([gradients.T / (shortest or 1.0), np.ones(count)])
+        target = np.eye(1, k + 1, k)[0]
         try:
             weights = self._nnls(system, target, maxiter=30 * count)[0]
         except RuntimeError:  # out of iterations
@@ -76,5 +63,5 @@ class Mixture:
         """Keep only the best mixture, in the span's new coordinates."""
         self._coordinates[0] = 0
         self._coordinates[0, : coordinates.size] = coordinates
-        self._slack[0] += _FLOAT32 * float(np.linalg.norm(coordinates[1:]))
+        self._slack[0] += FLOAT32_UNIT * float(np.linalg.norm(coordinates[1:]))
         self._added = 1

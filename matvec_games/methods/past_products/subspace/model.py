@@ -1,4 +1,4 @@
-"""The smoothed game inside the span, minimised by Newton's method at no cost in products."""
+"""The Moreau-smoothed game inside the span, minimised by semismooth Newton for no product."""
 
 import copy
 
@@ -8,10 +8,8 @@ from ...._compiled import dot, kernel, norm
 from ...._types import Array, Vector
 from ....costs.projection import project
 from ....game import Game
-from ....ledger import tree_depth
-from ....linalg.triangular import back_substitute, forward_substitute
+from ....linalg.triangular import cholesky_solve
 from ..span import Span
-from ..span_loops import squared_length
 from .hessian import Hessian
 
 
@@ -20,26 +18,26 @@ def _line_search(
     centre: Vector,
     scores: Vector,
     change: Vector,
-    ease: Vector,
+    scaling: Vector,
     group: Array,
     cap: float,
     levels: Vector,
-    temperature: float,
+    smoothing: float,
     y: Vector,
     first_slope: float,
     stiffness: float,
 ) -> tuple[float, int, Vector, Vector]:
     """Find where the slope along a step nearly vanishes. Returns that, the passes, y and scores.
 
-    The response y at step t is the projection of centre + ease (scores + t change) / temperature.
+    The response y at step t is the projection of centre + scaling (scores + t change) / smoothing.
     """
     old, y, point = y, y.copy(), np.empty(y.size)
-    base = centre + ease * scores / temperature
+    base = centre + scaling * scores / smoothing
     step, low, high, passes = 1.0, 0.0, np.inf, 0
     for attempt in range(40):
         for i in range(y.size):
-            point[i] = base[i] + step / temperature * ease[i] * change[i]
-        passes += project(point, ease, group, cap, levels, y) + 2
+            point[i] = base[i] + step / smoothing * scaling[i] * change[i]
+        passes += project(point, scaling, group, cap, levels, y) + 2
         slope = first_slope + step * stiffness
         for i in range(y.size):
             slope += (y[i] - old[i]) * change[i]
@@ -50,50 +48,29 @@ def _line_search(
         for member in range(levels.size):
             count, total, squares = 0.0, 0.0, 0.0
             for i in range(y.size):
-                weight = ease[i] if (group[i] == member) & (y[i] > 0) & (y[i] < cap) else 0.0
+                weight = scaling[i] if (group[i] == member) & (y[i] > 0) & (y[i] < cap) else 0.0
                 value = weight * change[i]
                 count, total, squares = count + weight, total + value, squares + value * change[i]
             curvature += max(squares - total * total / count, 0.0) if count else 0.0
-        step -= slope / (stiffness + curvature / temperature)
+        step -= slope / (stiffness + curvature / smoothing)
         if not low < step < high:
             step = 2 * low if high == np.inf else (low + high) / 2
     return step, passes + 2, y, scores + step * change
 
 
-@kernel
-def _direction(
-    factor: Array, metric: Array, z: Vector, inner: Vector
-) -> tuple[Vector, float, float]:
-    """Newton's direction, the slope along it, and its squared length."""
-    direction = np.empty(z.size)
-    for j in range(z.size):
-        direction[j] = -dot(metric[j], z) - inner[j]
-    forward_substitute(factor, direction)
-    slope = -dot(direction, direction)
-    back_substitute(factor, direction)
-    return direction, slope, squared_length(metric, direction)
-
-
-@kernel
-def _gradient_length(metric: Array, z: Vector, inner: Vector) -> float:
-    total = 0.0
-    for j in range(z.size):
-        total += (dot(metric[j], z) + inner[j]) ** 2
-    return np.sqrt(total)
-
-
 class Model:
-    """min over z of |x|^2 / 2 + max over y of (y . A x - temperature |y - centre|^2 / 2).
+    """min over z of |x|^2 / 2 + max over y of (y . A x - smoothing |y - centre|^2 / 2).
 
-    Here x = span.point(z), and the square in y's term is divided, row by row, by `ease`.
+    Here x = span.point(z), and the square in y's term is divided, row by row, by the preconditioner
+    `scaling`.
     """
 
-    def __init__(self, game: Game, span: Span, z: Vector, centre: Vector, temperature: float):
+    def __init__(self, game: Game, span: Span, z: Vector, centre: Vector, smoothing: float):
         self._game, self._rows, self._ledger, self._span = game, game.rows, game.ledger, span
         self._levels = np.zeros(game.rows.groups)
-        self.centre, self.temperature = centre, temperature
+        self.centre, self.smoothing = centre, smoothing
         self.z: Vector = z
-        self.ease, self._log_ease = np.ones(game.rows.size), np.zeros(game.rows.size)
+        self.scaling, self._log_scaling = np.ones(game.rows.size), np.zeros(game.rows.size)
         self._longest: float = np.inf
         self.restart(z)
 
@@ -103,15 +80,15 @@ class Model:
         other._levels, other._hessian = self._levels.copy(), self._hessian.copy()
         return other
 
-    def recentre(self, centre: Vector, temperature: float) -> None:
-        self.centre, self.temperature = centre, temperature
+    def recentre(self, centre: Vector, smoothing: float) -> None:
+        self.centre, self.smoothing = centre, smoothing
         if 100 * norm(self.z) < self._longest:  # the scores still hold a longer z's rounding
             self.scores = self._span.image(self.z)
             self._longest = norm(self.z)
         point = self._ledger.add(
-            centre, 1 / temperature, self._ledger.multiply(self.ease, self.scores)
+            centre, 1 / smoothing, self._ledger.multiply(self.scaling, self.scores)
         )
-        self.y = self._rows.project(point, self._ledger, self._levels, self.ease)
+        self.y = self._rows.project(point, self._ledger, self._levels, self.scaling)
         self._inner: Vector | None = None
 
     @property
@@ -131,33 +108,33 @@ class Model:
     def restart(self, z: Vector) -> None:
         """Follow the span to its new coordinates."""
         self.z, self._longest = z, np.inf
-        self._hessian = Hessian(self._game, self._span, self.ease)
-        self.recentre(self.centre, self.temperature)
+        self._hessian = Hessian(self._game, self._span, self.scaling)
+        self.recentre(self.centre, self.smoothing)
 
-    def reweigh(self, ease: Vector) -> None:
-        """Change the rows' ease, but not its level on the rows that carry y."""
-        self.ease = ease * np.exp(self.y @ np.log(self.ease / ease))
-        self._log_ease, self._levels[:] = np.log(self.ease), 0
+    def precondition(self, scaling: Vector) -> None:
+        """Change the preconditioner, but not its level on the rows that carry y."""
+        self.scaling = scaling * np.exp(self.y @ np.log(self.scaling / scaling))
+        self._log_scaling, self._levels[:] = np.log(self.scaling), 0
         self.restart(self.z)
 
     def hessian(self) -> Array:
-        return self._hessian.at(self.y, self.temperature)
+        return self._hessian.at(self.y, self.smoothing)
 
-    def residual(self) -> float:
-        """The length of the gradient."""
-        self._ledger.product(self._span.metric.size, self._span.metric.size)
-        return _gradient_length(self._span.metric, self.z, self.inner)
+    def gradient(self) -> Vector:
+        return self._ledger.apply(self._span.metric, self.z) + self.inner
 
     def newton_step(self) -> None:
-        rows, factor = self._rows, self._hessian.factor(self.y, self.temperature)
-        direction, slope, stiffness = _direction(factor, self._span.metric, self.z, self.inner)
-        self._ledger.charge(3 * factor.size, 4 * tree_depth(len(factor)))
+        rows, factor = self._rows, self._hessian.factor(self.y, self.smoothing)
+        gradient = self.gradient()
+        direction = -cholesky_solve(factor, gradient)
+        slope, stiffness = dot(gradient, direction), self._span.length(direction) ** 2
+        self._ledger.product(factor.size, factor.size)
         if not slope < 0:
             return
         change = self._span.image(direction)
         step, passes, self.y, self.scores = _line_search(
-            self.centre, self.scores, change, self.ease, rows.group, rows.cap, self._levels,
-            self.temperature, self.y, slope, stiffness,
+            self.centre, self.scores, change, self.scaling, rows.group, rows.cap, self._levels,
+            self.smoothing, self.y, slope, stiffness,
         )  # fmt: skip
         self._ledger.reduction(rows.size, passes)
         self.z = self.z + step * direction
@@ -173,15 +150,13 @@ class Model:
     def weighted_excess(self, mean: float) -> float:
         """As `upper() - mean`, but a row that is longer than those in use counts for less.
 
-        Such a row exceeds the mean by much even when x is nearly right, and cooling the smoothing
+        Such a row exceeds the mean by much even when x is nearly right, and reducing the smoothing
         for its sake would starve the search of good directions.
         """
         excess = self.scores / self._span.length(self.z) - mean
-        if self._rows.groups > 1:  # each class has a level of its own
-            excess -= (np.bincount(self._rows.group, self.y * excess) / self._rows.mass)[
-                self._rows.group
-            ]
+        if self._rows.groups > 1:
+            excess = self._rows.excess(self.y, excess)
         self._ledger.reduction(excess.size, 5)
         return self._rows.support(
-            excess * np.minimum(self.ease / np.exp(self.y @ self._log_ease), 1)
+            excess * np.minimum(self.scaling / np.exp(self.y @ self._log_scaling), 1)
         )

@@ -1,6 +1,10 @@
-"""The model that is tuned for the unit ball, where only x's direction matters."""
+"""`Subspace` on the unit ball, where only x's direction matters.
 
-from collections import deque
+It is the proximal method of multipliers on y, with x restricted to the span. The proximal centre
+moves to the best mixture of recent y, which removes the smoothing's bias. Each row is smoothed in
+proportion to its squared norm, so that unequal rows cost little.
+"""
+
 from collections.abc import Iterator
 from itertools import takewhile
 
@@ -21,16 +25,13 @@ MIXED = 24
 """Recent y that the lower bound mixes."""
 
 # Tuned on text, images and transforms; the count of products changes slowly with each.
-_FIRST_TEMPERATURE = 0.003
-_FAST_COOLING, _SLOW_COOLING = 0.4, 0.9  # before and after the gap is within _CLOSE of the value
-_CLOSE, _BLOCK_COOLING = 0.8, 2  # the second is the power of the cooling, with blocks
-_BIAS_SHARE, _UNEVEN_BIAS_SHARE = 0.3, 0.15
-_OVERSHOOT, _WARMING = 2.2, 1.2
+_FIRST_SMOOTHING = 0.003
+_FAST_DECAY, _SLOW_DECAY = 0.4, 0.9  # of the smoothing, before and after the relative gap is 0.8
+_BIAS_SHARE = 0.25  # of the smoothing's bias: the span's error must be below it for a decay
 _NEWTON_ACCURACY, _MOST_NEWTON_STEPS = 0.3, 30
-_ROUNDING = 1e-6  # a residual below this share of the gradient may be out of Newton's reach
-_FIRST_WEIGHING, _LAST_WEIGHING = 8, 128  # directions; the rows are weighed at each doubling
+_OUT_OF_REACH = 1e-6  # a residual below this share of the gradient may be too fine for Newton
 _FORMED_AT = 0.6  # of the last gap: forming x takes a pass over the long directions
-_FIRST_POLISH_AT, _POLISH_STEPS = 8, 16
+_POLISH_STEPS = 16
 
 
 def on_unit_ball(game: Game, capacity: int, mixed: int) -> Iterator[Candidate]:
@@ -63,32 +64,32 @@ class _Run:
         """The best upper bound, and its coordinates, if that x has not been formed."""
         game.state.salvage = lambda: game.observe(self._best_x())
         spread = 0.0 if has_x else float(self.span.products[0].std())
-        temperature = _FIRST_TEMPERATURE * (spread + 1) / float(y @ y)
-        self.model = Model(game, self.span, np.eye(1, self.span.size)[0], y, temperature)
+        smoothing = _FIRST_SMOOTHING * (spread + 1) / float(y @ y)
+        self.model = Model(game, self.span, np.eye(1, self.span.size)[0], y, smoothing)
         self.mixture = Mixture(self.span, mixed, game.shape[0], game.ledger)
-        self.moves: deque[Vector] = deque(maxlen=capacity // 4)
         # Its own bounds steer it, so that its queries do not depend on the tolerance.
         self.lower, self.upper = -1.0, 0.0
-        self.polish_gain = 1 / _FIRST_POLISH_AT
+        self.polish_gain = 1 / 8
+        """The share of the gap that polishing is expected to leave."""
         self.width = 1
         self.last_y = y
-        self.lengths, self.weigh_at, self.is_uneven = RowLengths(game), _FIRST_WEIGHING, False
+        self.lengths, self.precondition_at, self.is_uneven = RowLengths(game), 8, False
 
     def steps(self) -> Iterator[Candidate]:
         game, span, model = self.game, self.span, self.model
         residual = 1.0
         while True:
             self.width = block_width(game, span.size, span.capacity)
-            self._weigh_rows()
+            self._precondition()
             if span.sharpen_for(self.upper - self.lower):
                 model.restart(model.z)
             start = model.z
             for _ in range(_MOST_NEWTON_STEPS):
                 model.newton_step()
                 game.oracle.check_time()
-                if converged := model.residual() <= _NEWTON_ACCURACY * residual:
+                if converged := norm(model.gradient()) <= _NEWTON_ACCURACY * residual:
                     break
-            self.moves.append(model.z - start)
+            span.moves.append(model.z - start)
             upper = model.upper()
             if upper < self.upper:
                 self.upper, self.unformed = upper, (upper, model.z)
@@ -113,10 +114,10 @@ class _Run:
             if best_length < length:
                 yield Candidate(y=best, lower=-best_length * self.unit - self.noise)
             self.lower = max(self.lower, -length, -best_length)
-            if converged or rest < _ROUNDING * length:
+            if converged or rest < _OUT_OF_REACH * length:
                 self._tighten(upper, length, best)
-            else:  # so cold that Newton's method crawls, as near a degenerate value of 0
-                model.recentre(best, 2 * model.temperature)
+            else:  # so little smoothing that Newton's method fails, as near a degenerate value of 0
+                model.recentre(best, 2 * model.smoothing)
             residual = max(rest, 1e-9 * length)
 
     def _best_x(self) -> Candidate:
@@ -132,33 +133,25 @@ class _Run:
             others, self.last_y = companions(self.game, span, model, self.last_y, count), y
         return span.take_gradient(y, model.inner, model.z, others=others)
 
-    def _weigh_rows(self) -> None:
+    def _precondition(self) -> None:
         """Smooth each row in proportion to its squared length, as if all had length 1."""
-        if self.weigh_at <= min(self.span.size, _LAST_WEIGHING * self.width):
-            self.weigh_at = 2 * self.span.size
-            if (ease := self.lengths.ease(self.span.products)) is not None:
-                self.model.reweigh(ease)
+        if self.precondition_at <= self.span.size:  # at each doubling of the span
+            self.precondition_at = 2 * self.span.size
+            if (scaling := self.lengths.scaling(self.span.products)) is not None:
+                self.model.precondition(scaling)
                 self.is_uneven = True
 
     def _tighten(self, upper: float, length: float, best: Vector) -> None:
-        """Once the smoothing, not the span, is what keeps the gap open, move and cool it.
-
-        Too cold a smoothing gives y far worse than the best, and poor directions: then warm it.
-        """
+        """Once the smoothing, not the span, keeps the gap open, recentre and reduce it."""
         model, size = self.model, self.span.length(self.model.z)
         mean = self.game.ledger.dot(model.y, model.scores) / size if size else -length
         gap = self.upper - self.lower
         bias = model.weighted_excess(mean) if size and self.is_uneven else upper - mean
-        if (
-            length + mean
-            <= (_UNEVEN_BIAS_SHARE if self.is_uneven else _BIAS_SHARE) * bias + 1e-15 * length
-        ):
-            cooling = _SLOW_COOLING if gap < -_CLOSE * self.lower else _FAST_COOLING
-            cooling **= _BLOCK_COOLING if self.width > 1 else 1
-            coldest = max(1e-3 * length**2, 1e-18 * (self.game.scale / self.unit) ** 2, 1e-30)
-            model.recentre(best, max(cooling * model.temperature, coldest))
-        elif length > _OVERSHOOT * -self.lower:
-            model.recentre(model.centre, _WARMING * model.temperature)
+        if length + mean <= _BIAS_SHARE * bias + 1e-15 * length:
+            decay = _SLOW_DECAY if gap < -0.8 * self.lower else _FAST_DECAY
+            decay **= min(self.width, 2)  # a block gains more in a step
+            least = max(1e-3 * length**2, 1e-18 * (self.game.scale / self.unit) ** 2, 1e-30)
+            model.recentre(best, max(decay * model.smoothing, least))
 
     def _finish(self, upper: float) -> Iterator[Candidate]:
         """Near the end, look for a better x in the span by solving with less smoothing."""
@@ -170,7 +163,7 @@ class _Run:
             return
         model, best, best_z = self.model.branch(), upper, self.model.z
         for _ in range(_POLISH_STEPS):
-            model.recentre(model.y, model.temperature / 2)
+            model.recentre(model.y, model.smoothing / 2)
             model.newton_step()
             game.oracle.check_time()
             if (found := model.upper()) < best:
@@ -181,13 +174,7 @@ class _Run:
         yield Candidate(span.point(best_z), best * self.unit + self.noise)
 
     def _restart(self) -> None:
-        """Keep x, the best gradient, the latest moves and the stiffest directions."""
-        k, model = self.span.size, self.model
-        moves = [np.pad(move, (0, k - move.size)) for move in self.moves]
-        stiff = np.linalg.eigh(model.hessian())[1][:, k - k // 4 :]
-        kept = np.column_stack([model.z, self.mixture.coordinates, *moves, stiff])
-        gradient = self.mixture.coordinates.copy()
-        to_new = self.span.restart(kept)
-        self.mixture.restart(to_new @ gradient)
-        self.moves = deque((to_new @ move for move in moves), self.moves.maxlen)
-        model.restart(to_new @ model.z)
+        points = [self.model.z, self.mixture.coordinates]
+        z, gradient = self.span.thick_restart(points, self.model.hessian())
+        self.mixture.restart(gradient)
+        self.model.restart(z)
