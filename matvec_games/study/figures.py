@@ -21,7 +21,7 @@ _COLOURS += ["#3aa0d8", "#6a3d9a", "#8c564b", "#667722", "#e7298a", "#555588"]
 _MARKERS = "osD^vP<>Xph*"
 _USUAL_SLOTS = {"ball-fmm": 0, "Theorem 1.2": 0, "ball-svrg": 1, "Theorem 1.3": 1}
 _USUAL_SLOTS |= {"mirror-prox": 2, "auto": 3, "subspace": 3, "restarted-fista": 4}
-_USUAL_SLOTS |= {"dual-momentum": 5}
+_USUAL_SLOTS |= {"dual-momentum": 5, "no sketch": 5}
 _GREY = "#707070"
 _FONT, _LABEL_HEIGHT = 10, 0.062  # the second as a share of the axes
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._types import Vector
 from .figures import Points
 
 
@@ -33,8 +34,23 @@ def fitted_slope(points: Points) -> Estimate:
     The seeds at one x count as one point. As separate points, the equal runs of a deterministic
     method would narrow the interval without telling anything new.
     """
-    xs, ys = np.log([x for x, _ in points]), np.array([np.log(ys).mean() for _, ys in points])
-    xs, ys, freedom = xs - xs.mean(), ys - ys.mean(), len(points) - 2
+    (xs, ys), freedom = _centred_logs(points), len(points) - 2
     slope = xs @ ys / (xs @ xs)
     variance = np.sum((ys - slope * xs) ** 2) / max(freedom, 1) / (xs @ xs)
     return with_interval(slope, math.sqrt(variance), freedom)
+
+
+def slope_change(points: Points) -> Estimate:
+    """The local slope at the last x less that at the first, on a fitted parabola."""
+    if len({x for x, _ in points}) < 4:
+        return Estimate(0.0, -math.inf, math.inf)
+    xs, ys = _centred_logs(points)
+    coefficients, covariance = np.polyfit(xs, ys, 2, cov=True)
+    span = 2 * float(np.ptp(xs))
+    change = span * coefficients.item(0)
+    return with_interval(change, span * math.sqrt(covariance[0, 0]), xs.size - 3)
+
+
+def _centred_logs(points: Points) -> tuple[Vector, Vector]:
+    xs, ys = np.log([x for x, _ in points]), np.array([np.log(ys).mean() for _, ys in points])
+    return xs - xs.mean(), ys - ys.mean()

@@ -1,22 +1,24 @@
-"""What the checks share: their size, their games, and the form of what they find."""
+"""What the checks share: their size, and the form of what they find."""
 
 import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from ...ball.theory import THEOREMS
-from ...instances import staircase
 from ...methods import BallAcceleration
 from ..entrants import Methods
 from ..figures import Points
-from ..slope import Estimate, fitted_slope
+from ..jobs import as_finished, shared_pool
+from ..slope import Estimate, fitted_slope, slope_change
 from ..sweep import Sweep, sweep
 from ..tables import Row
 
 SIZES = ("smoke", "quick", "full")
 THEOREM_METHODS = {theorem.name: BallAcceleration(core) for core, theorem in THEOREMS.items()}
+NO_SKETCH = {"no sketch": BallAcceleration(sketch="none")}
 T = TypeVar("T")
 
 
@@ -34,14 +36,13 @@ class Plan:
         usual: Row = {"seeds": self.seeds, "checkpoint": self.checkpoint, "row_norm": 1}
         return sweep(games, methods, n_jobs=self.jobs, **usual | options)
 
-
-def staircases(least: int, most: int, d: int) -> list[tuple[Any, float]]:
-    """Two for each doubling of the steps, with eps at a quarter of the margin."""
-    steps = (
-        round(least * 2 ** (half / 2)) for half in range(round(2 * math.log2(most / least)) + 1)
-    )
-    games = (staircase(count, d=d, copies=16) for count in steps)
-    return [(game.A, -(game.value or 0) / 4) for game in games]
+    def each(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
+        """The answers of tasks that are no solves, and so are not kept."""
+        with shared_pool(self.jobs) as pool:
+            if pool is None:
+                return [task() for task in tasks]
+            answers = dict(as_finished(pool, dict(enumerate(tasks))))
+        return [answers[place] for place in range(len(tasks))]
 
 
 def one_logarithm(points: Points) -> float:
@@ -57,17 +58,29 @@ class Claim(NamedTuple):
     """None if too few runs were solved."""
     least: float = -math.inf
     most: float = math.inf
+    needs_logarithm: bool = False
+    """Whether the figure misses the bound as stated, without its hidden logarithms."""
+    is_drifting: bool = False
+    """Whether the local slope is still moving towards the bound, so that the fit says little."""
+    controls: tuple["Claim", ...] = ()
+    """The same test, on methods or games for which the paper does not claim it."""
 
     @property
     def verdict(self) -> str:
         """Whether the whole interval lies inside the predicted range, outside it, or neither."""
         if self.measured is not None:
             _, low, high = self.measured
-            if self.least <= low and high <= self.most:
-                return "agrees"
             if high < self.least or low > self.most:
                 return "DISAGREES"
+            if self.least <= low and high <= self.most and not self.is_drifting:
+                return "agrees only with a logarithm" if self.needs_logarithm else "agrees"
         return "undecided"
+
+    @property
+    def verdict_as_control(self) -> str:
+        if self.verdict.startswith("agrees"):
+            return "passes too: the check does not tell them apart"
+        return "fails" if self.verdict == "DISAGREES" else "undecided"
 
 
 @dataclass
@@ -79,11 +92,35 @@ class Finding:
     figures: dict[str, Any] = field(default_factory=dict)
 
 
-def exponent_claim(name: str, points: Points, exponent: float, *, is_floor: bool = False) -> Claim:
+def labelled_rows(families: Mapping[str, Sweep]) -> list[Row]:
+    return [{"family": family} | row for family, found in families.items() for row in found.rows]
+
+
+def exponent_claim(
+    name: str,
+    points: Points,
+    exponent: float,
+    *,
+    is_floor: bool = False,
+    controls: Mapping[str, Points] | None = None,
+) -> Claim:
     """That a slope is at most this exponent, or at least, to within one logarithm."""
     predicted = f"exponent {'>=' if is_floor else '<='} {Fraction(exponent).limit_denominator(9)}"
+    others = tuple(
+        exponent_claim(label, line, exponent, is_floor=is_floor)
+        for label, line in (controls or {}).items()
+    )
     if len(points) < 2:
-        return Claim(name, predicted, None)
-    limit = exponent + (-1 if is_floor else 1) * one_logarithm(points)
-    allowed = (limit, math.inf) if is_floor else (-math.inf, limit)
-    return Claim(name, f"{predicted} ({limit:.2f} with a log)", fitted_slope(points), *allowed)
+        return Claim(name, predicted, None, controls=others)
+    sign, slack = -1 if is_floor else 1, one_logarithm(points)
+    limit, slope, change = exponent + sign * slack, fitted_slope(points), slope_change(points)
+    is_certain = change.low > 0 or change.high < 0
+    return Claim(
+        name,
+        f"{predicted} ({limit:.2f} with a log)",
+        slope,
+        *((limit, math.inf) if is_floor else (-math.inf, limit)),
+        needs_logarithm=sign * (slope.value - exponent) > 0,
+        is_drifting=is_certain and sign * change.value > slack,
+        controls=others,
+    )

@@ -1,87 +1,112 @@
-"""Table 1: on sparse games, the theorems need less work than the earlier methods."""
+"""Table 1: on sparse games with n + d far above 1/eps, the theorems beat the earlier methods."""
 
 import itertools
 import math
-from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from ...ball.theory import THEOREMS, leading_terms
 from ...instances import planted_margin
 from ...methods import METHODS, BallStochastic, Method
+from ...run.result import Progress
 from ..figures import draw_lines, stacked
 from ..slope import Estimate, with_interval
 from ..tables import Row
-from .plan import THEOREM_METHODS, Claim, Finding, Plan
+from . import theorems
+from .plan import NO_SKETCH, THEOREM_METHODS, Claim, Finding, Plan
 
-RIVALS = {n: METHODS[n] for n in ("mirror-prox", "sublinear-perceptron", "variance-reduced")}
+RIVALS = {n: METHODS[n] for n in ("mirror-prox", "variance-reduced", "sublinear-perceptron")}
 RIVALS["ball-stochastic"] = BallStochastic(samples=4)  # the setting that has its source's rate
-_PATIENCE = 4  # times the theorems' work, after which a rival has lost and is stopped
+_COUNTERS = ("work", "depth")
+_PATIENCE = 20  # times the theorems' cost, after which even the first rivals are stopped
 _METHOD = (
-    "The games are square, with a planted margin of 2 eps. The ratio is the better theorem's work "
-    "over the best rival's. The verdict takes its geometric mean over the games that Table 1, read "
-    f"without constants or logarithms, gives to a theorem. A rival stops at {_PATIENCE} times the "
-    "theorem's work."
+    "The games are square, with a planted margin of 2 eps. A ratio is the better theorem's cost "
+    "over the best of the four rivals'. A rival stops once it has passed the best before it in "
+    "both work and depth. The verdicts take three draws of the largest game, with three entries a "
+    "row. The small games have up to 100 entries a row. They and the staircases lie outside the "
+    "claim, and a ratio above 1 says that the theorems lose there. On staircases, which are "
+    "matrix-free, the only rival is mirror prox."
 )
 
 
-def _predicted_ratio(A: Any, eps: float) -> float:
-    (n, d), nnz = A.shape, A.nnz + sum(A.shape)
-    earlier = (
-        nnz / eps,
-        (n + d) / eps**2,
-        nnz + math.sqrt(nnz * (n + d)) / eps,
-        n * d + n * (d / eps) ** (2 / 3) + d / eps**2,
-    )
-    return min(leading_terms(n, d, A.nnz, eps, core).work for core in THEOREMS) / min(earlier)
+def _least(rows: list[Row], labels: Iterable[str], counter: str) -> float:
+    """A stopped run counts as if it had finished there."""
+    labels = set(labels)
+    ended = (row for row in rows if row["method"] in labels and row["status"] != "stalled")
+    return float(min((row[counter] for row in ended), default=math.inf))
 
 
-def _least_work(rows: list[Row], unsolved: float) -> float:
-    works: dict[str, list[float]] = {}
-    for row in rows:
-        work = row["work"] if row["status"] == "solved" else unsolved
-        works.setdefault(row["method"], []).append(work)
-    return min(float(np.median(seeds)) for seeds in works.values())
+def _race(plan: Plan, A: Any, eps: float, rivals: Mapping[str, Method]) -> list[Row]:
+    rows = plan.sweep([(A, eps)], THEOREM_METHODS | NO_SKETCH, seeds=1).rows
+    most = [_PATIENCE * max(row[counter] for row in rows) for counter in _COUNTERS]
+
+    def has_lost(now: Progress) -> bool:
+        return now.work > most[0] and now.depth > most[1]
+
+    entrants = list(rivals.items())
+    for first in range(0, len(entrants), 2):  # in pairs, which two jobs can share
+        pair = dict(entrants[first : first + 2])
+        rows += plan.sweep([(A, eps)], pair, seeds=1, callback=has_lost).rows
+        most = [_least(rows, rivals, counter) for counter in _COUNTERS]
+    return rows
 
 
-def _measured_ratio(
-    plan: Plan, A: Any, eps: float, rivals: Mapping[str, Method]
-) -> tuple[float, list[Row]]:
-    ours = plan.sweep([(A, eps)], THEOREM_METHODS).rows
-    work = _least_work(ours, math.inf)
-    most = _PATIENCE * max(row["work"] for row in ours) if math.isinf(work) else _PATIENCE * work
-    theirs = plan.sweep([(A, eps)], rivals, callback=lambda now: now.work > most).rows
-    return work / _least_work(theirs, most), ours + theirs
-
-
-def _geometric_mean(ratios: list[float]) -> Estimate | None:
-    if len(ratios) < 2 or math.inf in ratios:
-        return None
+def _below_one(name: str, ratios: list[float]) -> Claim:
+    """That the ratios' geometric mean is below 1."""
+    predicted = f"ratio < 1, on {len(ratios)} games"
+    if len(ratios) < 2 or not all(0 < ratio < math.inf for ratio in ratios):
+        return Claim(name, predicted, None)
     logs = np.log(ratios)
-    error = logs.std(ddof=1) / math.sqrt(logs.size)
-    return Estimate(*map(math.exp, with_interval(logs.mean(), error, logs.size - 1)))
+    mean = with_interval(logs.mean(), logs.std(ddof=1) / math.sqrt(logs.size), logs.size - 1)
+    return Claim(name, predicted, Estimate(*map(math.exp, mean)), most=1)
+
+
+def _on_staircases(plan: Plan) -> list[list[Row]]:
+    ladder = theorems.games(plan)
+    rows = plan.sweep(ladder, THEOREM_METHODS | {"mirror-prox": "mirror-prox"}, seeds=1).rows
+    return [[row for row in rows if row["game"] == game] for game in range(len(ladder))]
 
 
 def check(plan: Plan, rivals: Mapping[str, Method] = RIVALS) -> Finding:
-    size = plan.pick(60, 1000, 1000)
-    accuracies = plan.pick([0.1, 0.05], [0.03, 0.01, 0.003], [0.03, 0.01, 0.003, 0.001])
-    densities = plan.pick([2], [3, 15, 100], [3, 15, 100, 1000])
-    rows, promised = [], []
-    lines: dict[str, list[Any]] = defaultdict(list)
-    for each, eps in itertools.product(densities, accuracies):
-        A = planted_margin(size, size, 2 * eps, density=each / size).A
-        expected, (measured, runs) = _predicted_ratio(A, eps), _measured_ratio(plan, A, eps, rivals)
-        cell = {"n": size, "nnz": A.nnz, "predicted ratio": expected, "measured ratio": measured}
-        rows += [row | cell for row in runs]
-        promised += [measured] if expected < 1 else []
-        lines[f"{each:,} entries a row"].append((1 / eps, [measured]))
-        if each == densities[0]:
-            lines[f"Table 1, for {each} entries a row"].append((1 / eps, [expected]))
-    figure, (ax,) = stacked(1)
-    draw_lines(ax, lines, guides={"equal work": (0, 1)})
-    ax.set(xlabel="1 / eps", ylabel="better theorem's work / best rival's")
-    predicted = f"work / best rival's < 1, on {len(promised)} games"
-    claim = Claim("Table 1: least work if sparse", predicted, _geometric_mean(promised), most=1)
-    return Finding(_METHOD, rows, [claim], {"table1": figure})
+    sizes = plan.pick([60, 120], [1000, 4000, 16_000], [1000, 7000, 50_000])
+    inverses = plan.pick([10, 20], [125, 500, 2000], [125, 500, 2000, 8000])
+    rows: list[Row] = []
+
+    @cache
+    def race(n: int, each: int, inverse: int, draw: int) -> list[Row]:
+        A = planted_margin(n, n, 2 / inverse, density=each / n, seed=draw).A
+        runs = _race(plan, A, 1 / inverse, rivals)
+        rows.extend(row | {"game": draw, "n": n, "nnz": A.nnz} for row in runs)
+        return runs
+
+    def ratio(runs: list[Row], counter: str, ours: Iterable[str] = THEOREM_METHODS) -> float:
+        solved = [row for row in runs if row["status"] == "solved"]
+        return _least(solved, ours, counter) / _least(runs, {*rivals, "mirror-prox"}, counter)
+
+    figure, axes = stacked(len(_COUNTERS))
+    for ax, counter in zip(axes, _COUNTERS, strict=True):
+        lines = {
+            f"n = d = {n:,}": [(x, [ratio(race(n, 3, x, 0), counter)]) for x in inverses]
+            for n in sizes
+        }
+        draw_lines(ax, lines, guides={f"equal {counter}": (0, 1)})
+        ax.set(xlabel="1 / eps", ylabel=f"better theorem's {counter} / best rival's")
+
+    large = [race(sizes[-1], 3, inverses[-1], draw) for draw in range(plan.pick(2, 3, 3))]
+    cells = itertools.product(*plan.pick(([3], [10, 20]), *[([3, 15, 100], [30, 100, 300])] * 2))
+    outside = {
+        "small games": [race(sizes[0], each, inverse, 0) for each, inverse in cells],
+        "staircases": _on_staircases(plan),
+    }
+    claims = []
+    for counter in _COUNTERS:
+        controls = [
+            _below_one(name, [ratio(runs, counter) for runs in games])
+            for name, games in outside.items()
+        ]
+        controls += [_below_one("no sketch", [ratio(runs, counter, NO_SKETCH) for runs in large])]
+        claim = _below_one(f"Table 1: least {counter}", [ratio(runs, counter) for runs in large])
+        claims.append(claim._replace(controls=tuple(controls)))
+    return Finding(_METHOD, rows, claims, {"table1": figure})
