@@ -35,7 +35,7 @@ def fitted_slope(points: Points) -> Estimate:
     method would narrow the interval without telling anything new.
     """
     (xs, ys), freedom = _centred_logs(points), len(points) - 2
-    slope = xs @ ys / (xs @ xs)
+    slope = float(xs @ ys / (xs @ xs))
     variance = np.sum((ys - slope * xs) ** 2) / max(freedom, 1) / (xs @ xs)
     return with_interval(slope, math.sqrt(variance), freedom)
 
