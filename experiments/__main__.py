@@ -10,7 +10,8 @@ from matvec_games.run.bar import shared_bar
 from . import entrants
 from .study import SIZES, Study
 
-THEORY = ("products", "work_depth", "table1", "reuse", "sketches", "resisting", "real_data")
+THEORY: tuple[str, ...] = ("products", "work_depth", "rounds", "table1", "reuse", "sketches")
+THEORY += ("resisting", "real_data")
 BENCHMARKS = ("black_box", "growth", "stored", "soft_margin", "transforms", "kernels", "waiting")
 PROBLEMS = ("raw", "blocks", "classifiers", "logistic", "kernel_svm", "zero_sum")
 INVERSE = ("inverse", "inverse_growth")

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 import matvec_games as mg
 from matvec_games.ball.theory import with_sketch
+from matvec_games.study.claims.families import noisy_staircases
 from matvec_games.study.figures import stacked
 
 from .measuring import BlackBox
@@ -25,6 +26,11 @@ def _spread_spectrum(level: int) -> tuple[Any, float]:
     return BlackBox(A / np.linalg.norm(A, axis=1, keepdims=True)), 0.4 * level**-1.5
 
 
+def _steep_noise(level: int) -> tuple[Any, float]:
+    """A noisy staircase, whose column j occurs in proportion to 1 / j^2."""
+    return noisy_staircases(level // 2, level // 2, 2048, decay=2)[0]
+
+
 def run(study: Study) -> Figure:
     levels = study.pick([4, 6], [8, 16, 32, 64], [16, 32, 64, 128, 256])
     methods = {
@@ -32,8 +38,9 @@ def run(study: Study) -> Figure:
         for method in study.paper_methods().values()
         for sketch in ("full", "none", "adaptive")
     }
-    figure, axes = stacked(2)
+    figure, axes = stacked(3)
     families = {"staircase": _staircase, "spread spectrum": _spread_spectrum}
+    families["steep noise"] = _steep_noise
     for ax, (family, build) in zip(axes, families.items(), strict=True):
         found = study.sweep(list(map(build, levels)), methods, seeds=1)
         study.keep(found.rows, family=family)

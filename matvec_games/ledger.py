@@ -107,6 +107,10 @@ class Ledger:
         }
         return Counts(**self.total.values(), stages=used, events=dict(self.events))
 
+    @property
+    def stage_name(self) -> str:
+        return next(name for name, tally in self._stages.items() if tally is self._current)
+
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
         """Charge what happens inside to the named stage. The innermost stage wins."""

@@ -105,7 +105,7 @@ class SampleReuse:
             B, S, C, core=self._core, iteration=self.iteration, ledger=ledger
         )
         for u in centre.rank_one_terms:
-            solver = RankOneSolve(u, solver, ledger=ledger)
+            solver = RankOneSolve(u, solver, ledger=ledger, together=centre.smoothing.together)
         return solver
 
     def discard(self, stage: str) -> bool:

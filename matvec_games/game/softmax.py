@@ -1,5 +1,6 @@
 """The softmax smoothing of max(A x), with its gradient and Hessian (Lemmas 4.13 and 4.14)."""
 
+from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
@@ -15,7 +16,8 @@ class Softmax:
     """h(x) = temperature * ln(sum(exp(A x / temperature))), within temperature * ln n of the max.
 
     For unit rows it is 1-Lipschitz, 1/temperature-smooth and 2/temperature-quasi-self-concordant.
-    With two groups of rows it is the mean of one such term for each.
+    With two groups of rows it is the mean of one such term for each. `together` runs tasks
+    whose products with A are independent.
     """
 
     def __init__(
@@ -24,10 +26,12 @@ class Softmax:
         temperature: float,
         rows: RowSet | None = None,
         ledger: Ledger | None = None,
+        together: Callable[..., list[Vector]] | None = None,
     ) -> None:
         require_positive("temperature", temperature)
         self.A, self.temperature = A, temperature
         self.rows, self.ledger = rows or RowSet(A.shape[0]), ledger or Ledger()
+        self.together = together or self.ledger.independently
         if self.rows.is_capped:
             raise ValueError("the softmax smoothing does not take nu")
 
@@ -61,7 +65,7 @@ class SoftmaxPoint:
     def _group_gradients(self) -> list[Vector]:
         with self._ledger.stage("gradients"):
             products = (partial(self.smoothing.A.rmatvec, p) for p in self._group_weights)
-            return self._ledger.independently(*products)
+            return self.smoothing.together(*products)
 
     @cached_property
     def gradient(self) -> Vector:

@@ -1,5 +1,7 @@
 """The game with rows of length at most 1, which is how the theory states its methods."""
 
+from functools import partial
+
 import numpy as np
 
 from .._compiled import norm
@@ -32,6 +34,19 @@ class UnitGame:
         scores, gradient = self.game.products(x, y)
         return self.ledger.independently(
             lambda: self._forward(x, scores), lambda: self._adjoint(y, gradient)
+        )
+
+    def in_one_round(self, queries: list[tuple[bool, Vector]]) -> list[Vector]:
+        """The answers to any vectors, each marked with whether it is for the adjoint."""
+        if len(queries) == 1:
+            ((adjoint, z),) = queries
+            return [self.rmatvec(z) if adjoint else self.matvec(z)]
+        sides = ([z for adjoint, z in queries if adjoint == side] for side in (False, True))
+        blocks = self.game.products(*(np.array(side).T if side else None for side in sides))
+        answers = [iter(() if block is None else np.ascontiguousarray(block.T)) for block in blocks]
+        scaled = (self._forward, self._adjoint)
+        return self.ledger.independently(
+            *(partial(scaled[adjoint], z, next(answers[adjoint])) for adjoint, z in queries)
         )
 
     def _forward(self, x: Vector, scores: Vector) -> Vector:

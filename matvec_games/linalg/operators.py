@@ -8,6 +8,7 @@ from ..oracles import MatvecOracle
 from .triangular import forward_substitute
 
 _IN_SPAN = 1e-11
+_DISTINCT = 1e-3  # a smaller difference of two answered queries would magnify their errors
 
 
 class LeftProduct:
@@ -44,8 +45,23 @@ class _Window:
 
     def answer(self, query: Vector, product: LinearMap) -> Vector:
         """Only the part of the query outside the window is sent to `product`."""
+        size = len(self._pivots)
+        known, rest, pivot = self._split(query, _IN_SPAN)
+        if pivot is None:
+            return np.zeros(self._answers.shape[1]) if known is None else known
+        answer = image = product(rest)
+        if size < len(self._pivots) < len(self._queries):  # by a solve in lockstep with this one
+            overlap, rest, pivot = self._split(rest, _DISTINCT)
+            image = answer if overlap is None else self._ledger.add(answer, -1, overlap)
+        if pivot is not None and (place := len(self._pivots)) < len(self._queries):
+            self._queries[place], self._answers[place] = rest, image
+            self._pivots.append(pivot)
+        return answer if known is None else self._ledger.add(known, 1, answer)
+
+    def _split(self, query: Vector, least: float) -> tuple[Vector | None, Vector, int | None]:
+        """The answer to the part inside the window, the rest, and its pivot unless it is tiny."""
         ledger, size = self._ledger, len(self._pivots)
-        rest, largest_term = query, 0.0
+        known, rest, largest_term = None, query, 0.0
         if size:
             at_pivots, weights = self._queries[:size, self._pivots].T.copy(), query[self._pivots]
             forward_substitute(at_pivots, weights)
@@ -56,13 +72,7 @@ class _Window:
             known = ledger.apply(self._answers[:size].T, weights)
         ledger.reduction(rest.size)
         pivot = int(np.abs(rest).argmax())
-        if abs(rest[pivot]) <= _IN_SPAN * largest_term:
-            return known if size else np.zeros(self._answers.shape[1])
-        answer = product(rest)
-        if size < len(self._queries):
-            self._queries[size], self._answers[size] = rest, answer
-            self._pivots.append(pivot)
-        return ledger.add(known, 1, answer) if size else answer
+        return known, rest, None if abs(rest[pivot]) <= least * largest_term else pivot
 
 
 class Recalling:

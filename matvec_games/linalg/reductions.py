@@ -1,6 +1,7 @@
 """The two exact reductions of section 5, each from one linear system to a simpler one."""
 
 import math
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
 
 from .._types import Vector
@@ -24,6 +25,8 @@ class RankOneSolve:
     _: KW_ONLY
     ledger: Ledger = field(default_factory=Ledger)
     as_proved: bool = False
+    together: Callable[..., list[Vector]] | None = None
+    """Runs the two solves, which are independent, in place of `ledger.independently`."""
 
     def solve(self, b: Vector, shift: float, tolerance: float) -> Vector:
         ledger, u = self.ledger, self.u
@@ -40,7 +43,7 @@ class RankOneSolve:
             z = self.inner.solve(u, shift, accuracy)
             y = ledger.multiply(along, z)
         else:
-            y, z = ledger.independently(
+            y, z = (self.together or ledger.independently)(
                 lambda: self.inner.solve(b, shift, accuracy),
                 lambda: self.inner.solve(u, shift, accuracy),
             )

@@ -7,6 +7,7 @@ from ...ball import BallParameters, accelerate
 from ...ball.acceleration import BallOracle
 from ...game import Candidate, Softmax
 from ...game.unit_game import UnitGame
+from ...linalg.lockstep import Lockstep
 from ...linalg.operators import Recalling
 from .._averages import Average, ShortestMixture
 from .stages import accuracies, first_pair, is_over
@@ -17,7 +18,9 @@ def ball_stages(
 ) -> Iterator[Candidate]:
     game, ledger = A.game, A.ledger
     yield from first_pair(A)
-    recalling, shortest = Recalling(A, ledger), ShortestMixture(ledger)
+    lockstep = Lockstep(A)
+    together = lockstep.together if game.oracle.traits.block > 1 else None
+    recalling, shortest = Recalling(lockstep, ledger), ShortestMixture(ledger)
     x, scores = game.start_x, A.matvec(game.start_x)
     last_eps = None
     offers: list[Candidate] = []
@@ -33,7 +36,7 @@ def ball_stages(
         shrink, last_eps = min(1.0, eps / (last_eps or eps)), eps
         x, scores = ledger.multiply(shrink, x), ledger.multiply(shrink, scores)
         parameters = BallParameters.for_accuracy(eps, game.rows.entropy_range)
-        smoothing = Softmax(recalling, parameters.temperature, game.rows, ledger)
+        smoothing = Softmax(recalling, parameters.temperature, game.rows, ledger, together)
         recalling.reset(x, scores)
         start, average = smoothing.at(x, scores), Average(ledger)
         oracle = oracle_for(eps, parameters)
