@@ -32,6 +32,7 @@ class Resolution:
     def near(self, y: Vector, lower: float) -> float:
         """The error that rounding may leave in bounds near y."""
         problem, rows, audit = self._problem, self._sizes.rows, self._problem.oracle.audit
+        problem.oracle.ledger.reductions(*[y.size] * (2 if audit else 1))
         seen = audit.rounding * norm(y) if audit else 0.0
         if problem.is_between_mixtures:  # both strategies sum to 1, so they only average errors
             return max(_USUAL * self._payoffs.largest, seen / math.sqrt(problem.shape[1]))
