@@ -11,6 +11,12 @@ from ._types import Array, Vector
 UNIT = 2.0**-53
 """The most that one operation in float64 errs by, as a share of its result."""
 FLOAT32_UNIT = 2.0**-24
+FEW_ROUNDINGS = 8 * UNIT
+"""What a short formula errs by. An iteration on one number can get no nearer."""
+LAST_DIGITS = 1e-14
+"""About a hundred roundings. A solver in float64 aims no finer, and a pivot below it is noise."""
+NEGLIGIBLE = 1e-12
+"""Numbers that differ by this share, after a long sum or a user's formula, count as equal."""
 
 _SPLITTER = 2.0**27 + 1
 _FORMULA = 8  # roundings that are allowed for the formula of one term

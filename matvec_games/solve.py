@@ -4,18 +4,18 @@ import os
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
+from ._types import Vector
 from ._validation import require_positive
 from .costs import Ball, Conjugate, Simplex
-from .costs.base import Cost
-from .costs.sample_weights import LOSSES, SampleWeights
+from .costs.normal_form import normal_form
+from .costs.sample_weights import SampleWeights
 from .costs.written import as_cost
 from .game import RowSet
 from .game.problem import Problem
 from .game.tolerance import ZERO_FLOOR, Tolerance
 from .methods import Method
 from .oracles import MeteredOracle, as_oracle
+from .oracles.base import Oracle
 from .run.driver import Callback
 from .run.launch import Pose, run
 from .run.result import Result
@@ -120,26 +120,15 @@ def solve_game(
         OracleError: As in `solve`; also if a cost fails, or if its conjugate is wrong.
     """
     oracle = as_oracle(A)
-    n, d = oracle.shape
-    x_cost, y_cost = as_cost(x_cost, "x_cost").sized(d), as_cost(y_cost, "y_cost").sized(n)
+    x_cost, y_cost = normal_form(x_cost, y_cost, oracle.shape)
     tolerance = tolerance_from(eps, rtol, Tolerance(None, DEFAULT_RTOL))
     if tolerance.rtol is not None:
         tolerance = replace(tolerance, of_spread=ZERO_FLOOR)
-    if (weights := _as_sample_weights(x_cost, y_cost, n)) is None:
-        return run(oracle, posed(x_cost, y_cost), tolerance, **solve_options)
-    flips = -weights.signs
-    if (start := solve_options.get("warm_start")) is not None:
-        x, y = starting_pair(start, (n, d))
-        solve_options["warm_start"] = x, None if y is None else flips * y
-        if isinstance(start := getattr(start, "result", start), Result):
-            solve_options["warm_start"] = _flipped(start, flips)
-    try:
-        result = run(oracle, posed(x_cost, weights, flips[None]), tolerance, **solve_options)
-    except BaseException as error:
-        if isinstance(getattr(error, "result", None), Result):
-            error.result = _flipped(error.result, flips)  # type: ignore[attr-defined]
-        raise
-    return _flipped(result, flips)
+    if isinstance(y_cost, SampleWeights):
+        return _run_with_signs(
+            oracle, posed(x_cost, y_cost), -y_cost.signs, tolerance, solve_options
+        )
+    return run(oracle, posed(x_cost, y_cost), tolerance, **solve_options)
 
 
 def minimize(
@@ -155,20 +144,27 @@ def minimize(
     return solve_game(A, penalty, Conjugate(loss), eps, rtol=rtol, **solve_options)
 
 
-def _as_sample_weights(x_cost: Cost, y_cost: Cost, n: int) -> SampleWeights | None:
-    """A soft margin has solvers of its own, which take y without the labels' signs."""
-    loss: Any = y_cost.dual
-    round_, kind = x_cost.round, next((k for k in LOSSES if isinstance(loss, LOSSES[k])), None)
-    if kind is None or not np.any(loss.C):
-        return None
-    if round_ is None or round_.stiffness != 1 or not round_.is_centred:
-        return None
-    return SampleWeights(loss.signs * np.ones(n), loss.C * np.ones(n), kind, False)
+def _run_with_signs(
+    oracle: Oracle, pose: Pose, signs: Vector, tolerance: Tolerance, options: dict[str, Any]
+) -> Result:
+    """A soft margin's solvers take y >= 0, where the caller's y has the signs in it."""
+    start = options.get("warm_start")
+    x, y = starting_pair(start, oracle.shape)
+    if isinstance(start := getattr(start, "result", start), Result):
+        options["warm_start"] = _flipped(start, signs)
+    elif y is not None:
+        options["warm_start"] = x, signs * y
+    try:
+        return _flipped(run(oracle, pose, tolerance, **options), signs)
+    except BaseException as error:
+        if isinstance(getattr(error, "result", None), Result):
+            error.result = _flipped(error.result, signs)  # type: ignore[attr-defined]
+        raise
 
 
-def _flipped(result: Result, flips: Any) -> Result:
-    scores = None if result.scores is None else flips * result.scores
-    flipped = replace(result, y=flips * result.y, scores=scores)
+def _flipped(result: Result, signs: Vector) -> Result:
+    scores = None if result.scores is None else signs * result.scores
+    flipped = replace(result, y=signs * result.y, scores=scores)
     vars(flipped)["_log"] = vars(result).get("_log")
     return flipped
 
@@ -179,9 +175,9 @@ def tolerance_from(eps: float | None, rtol: float | None, default: Tolerance) ->
     return default if eps is None and rtol is None else Tolerance(eps, rtol)
 
 
-def posed(x_cost: Any, y_cost: Any, flips: Any = None) -> Pose:
+def posed(x_cost: Any, y_cost: Any) -> Pose:
     def pose(oracle: MeteredOracle) -> Problem:
-        problem = Problem(oracle, y_cost, x_cost, flips)
+        problem = Problem(oracle, y_cost, x_cost)
         round_ = problem.x_cost.round
         if oracle.traits.is_gram and (round_ is None or not round_.is_centred):
             kind = "a zero-sum game" if problem.x_cost.is_mixture else f"the cost {x_cost!r}"

@@ -143,8 +143,7 @@ def soft_margins(
                 signs[k, :n], Y[k, :n], is_real[k, :n] = own, warm.get(pair, 0), 1
             shared: dict[str, Any] = options | {"time_limit": seconds and seconds * batch.size}
             shared |= {"warm_start": (None, Y)} if Y.any() else {}
-            own_weights = (weights[padded] * is_real).ravel()
-            joint = fit_planes(oracle, signs.reshape(1, -1), weights=own_weights, **shared)
+            joint = fit_planes(oracle, signs, weights=weights[padded] * is_real, **shared)
             fits.update(_parted(joint, batch, is_real.sum(axis=1).astype(int), alone, options))
         return pairs.gathered([fits.get(pair) or alone(pair) for pair in range(len(pairs.all))])
 
@@ -158,8 +157,7 @@ def _parted(
     tolerance = tolerance_from(
         options.get("eps"), options.get("rtol"), Tolerance(None, DEFAULT_RTOL)
     )
-    X, Y, used = (part.reshape(batch.size, -1) for part in (run.x, run.y, joint.is_support))
-    intercepts, nothing = joint.intercept.reshape(-1) + np.zeros(X.size), Counts()
+    X, Y, used, nothing = joint.coef, run.y.reshape(batch.size, -1), joint.is_support, Counts()
     products, seconds = options.get("max_matvecs"), options.get("time_limit")
     products = products and products - run.counts.matvecs
     seconds = seconds and max(seconds - run.seconds / batch.size, 1e-9)
@@ -175,9 +173,8 @@ def _parted(
                 gradient=None, status=Status.matvec_limit if status == Status.stalled else status,
             )  # fmt: skip
             one = slice(k, k + 1)
-            intercept = intercepts[k * X.shape[1], None]
             fit = FittedPlanes(
-                X[one, :n], intercept, uppers[one], lowers[one], used[one, :n], result
+                X[one, :n], joint.intercept[one], uppers[one], lowers[one], used[one, :n], result
             )
         if k == batch.size - 1:  # it carries what the run spent
             counts = fit.result.counts + _for_each(run.counts, batch.size)

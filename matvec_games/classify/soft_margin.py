@@ -9,7 +9,7 @@ import numpy as np
 
 from .._types import Array, Vector
 from .._validation import require_choice, require_positive
-from ..costs import Squares, Stack
+from ..costs import Squares
 from ..costs.sample_weights import LOSSES, SampleWeights
 from ..game.tolerance import Tolerance
 from ..oracles import as_oracle
@@ -123,7 +123,7 @@ def fit_planes(
     samples: Oracle,
     signs: Array,
     C: float,
-    weights: Vector,
+    weights: Array,
     loss: str,
     fit_intercept: bool,
     *,
@@ -131,17 +131,15 @@ def fit_planes(
     rtol: float | None = None,
     **options: Any,
 ) -> FittedPlanes:
-    """One run for all the rows of `signs`."""
+    """One run for a batch of soft margins, with a row of `signs` for each."""
     require_soft_settings(C, loss)
     if not 1 / _WEIGHT_RANGE < float(C) * float(weights.max()) < _WEIGHT_RANGE:
         raise ValueError(f"C times the largest weight must lie within {_WEIGHT_RANGE:g} of 1")
-    first = SampleWeights(signs[0], float(C) * weights, loss, bool(fit_intercept))
-    costs = [first, *map(first.for_signs, signs[1:])]
-    y_cost = first if len(costs) == 1 else Stack((weights.size, cost) for cost in costs)
+    y_cost = SampleWeights(signs, float(C) * weights, loss, bool(fit_intercept))
     tolerance = tolerance_from(eps, rtol, Tolerance(None, DEFAULT_RTOL))
-    result, driver = drive(samples, posed(Squares(), y_cost, -signs), tolerance, **options)
+    result, driver = drive(samples, posed(Squares(), y_cost), tolerance, **options)
     upper, lower = (side.values for side in driver.certificate.sides)
-    intercept = driver.certificate.sides[0].intercepts
+    intercept = driver.certificate.sides[0].intercepts + np.zeros(len(signs))
     Y = result.y.reshape(signs.shape)
     is_support = _DUST * Y.max(axis=1, keepdims=True) < Y
     coef = result.x.reshape(len(signs), -1)

@@ -12,8 +12,6 @@ from .hinge import against, labelled
 from .jacobian import Jacobian
 from .separable import Separable
 
-_TINY = math.ulp(0.0)
-
 
 @kernel
 def sigmoid(z: float) -> tuple[float, float]:
@@ -24,19 +22,19 @@ def sigmoid(z: float) -> tuple[float, float]:
 
 
 @kernel
-def chance(margin: float, pull: float, guess: float = -math.inf, last_move: float = 1e-8) -> float:
-    """The p with p = 1 / (1 + exp(margin + pull p)). `guess` is one at margin + pull p."""
-    is_mirrored = margin + pull / 2 < 0  # then p > 1/2, and 1 - p solves the same equation
+def chance(margin: float, step: float, guess: float = -math.inf, last_move: float = 1e-8) -> float:
+    """The p with p = 1 / (1 + exp(margin + step p)). `guess` is one at margin + step p."""
+    is_mirrored = margin + step / 2 < 0  # then p > 1/2, and 1 - p solves the same equation
     if is_mirrored:
-        margin, guess = -margin - pull, -guess if guess > -math.inf else guess
-    # Newton's method on z = margin + pull p falls below the root at once, and then rises to it.
+        margin, guess = -margin - step, -guess if guess > -math.inf else guess
+    # Newton's method on z = margin + step p falls below the root at once, and then rises to it.
     least = max(margin, 0.0)
     z = max(least, guess)
-    if pull > 20:  # log(1 + pull p) bounds z's share of pull p from above
-        z = max(z, math.log(pull / 2) - math.log(abs(margin) + math.log(pull) + 1))
+    if step > 20:  # log(1 + step p) bounds z's share of step p from above
+        z = max(z, math.log(step / 2) - math.log(abs(margin) + math.log(step) + 1))
     for _ in range(100):
         p = 1 / (1 + math.exp(min(z, 700.0)))
-        move = (margin + pull * p - z) / (1 + pull * p * (1 - p))
+        move = (margin + step * p - z) / (1 + step * p * (1 - p))
         if abs(move) < last_move:
             p -= move * p * (1 - p)
             break
@@ -45,10 +43,10 @@ def chance(margin: float, pull: float, guess: float = -math.inf, last_move: floa
 
 
 @kernel
-def _chances(margins: Vector, pulls: Vector) -> Vector:
+def _chances(margins: Vector, steps: Vector) -> Vector:
     out = np.empty(margins.size)
     for i in range(out.size):
-        out[i] = chance(margins[i], pulls[i])
+        out[i] = chance(margins[i], steps[i])
     return out
 
 
@@ -79,21 +77,25 @@ class Logistic(Separable):
         return np.asarray((v := flat(v)) + step * self.C * self.signs * self._chances(v, step))
 
     def _make_dual(self) -> Cost:
-        return _Entropy(self)
+        return Entropy(self)
 
 
-class _Entropy(Separable):
+class Entropy(Separable):
     """sum(C (p log p + (1 - p) log(1 - p))), for p = -signs s / C."""
 
     def __init__(self, of: Logistic) -> None:
         self._of = of
         self.low, self.high = against(of.signs, of.C)
 
+    @property
+    def signs(self) -> Any:
+        return self._of.signs
+
     def _terms(self, s: Vector) -> Vector:
         size, C = np.abs(s), self._of.C
         least = np.minimum(size, C - size)  # the cost is the same at p and 1 - p
         p = least / np.where(C > 0, C, 1)
-        return np.asarray(least * np.log(np.maximum(p, _TINY)) + (C - least) * np.log1p(-p))
+        return np.asarray(least * np.log(np.maximum(p, math.ulp(0.0))) + (C - least) * np.log1p(-p))
 
     def prox(self, v: Vector, step: float) -> Vector:
         of = self._of
@@ -101,8 +103,8 @@ class _Entropy(Separable):
 
     def jacobian(self, v: Vector, step: float) -> Jacobian:
         p = self._of._chances(v / step, 1 / step)
-        bend = self._of.C * p * (1 - p)
-        return Jacobian(bend / (step + bend))
+        variance = self._of.C * p * (1 - p)
+        return Jacobian(variance / (step + variance))
 
     def part(self, kept: Vector) -> Cost:
         signs, C = (one[kept] if np.ndim(one) else one for one in (self._of.signs, self._of.C))
@@ -110,3 +112,6 @@ class _Entropy(Separable):
 
     def _make_dual(self) -> Cost:
         return self._of._with()
+
+
+_Entropy = Entropy  # its name in older pickles

@@ -4,8 +4,7 @@ import numpy as np
 
 from .._compiled import kernel
 from .._types import Array, Vector
-
-_ROUNDING = 4 * np.finfo(np.float64).eps
+from ..rounding import FEW_ROUNDINGS
 
 
 @kernel
@@ -31,7 +30,7 @@ def _level(
     passes = 0
     for passes in range(1, 200):
         total, free = _mass_above(point, scaling, group, member, level, cap)
-        if abs(total - mass) <= _ROUNDING * (8 * mass + free * abs(level)) and total > 0:
+        if abs(total - mass) <= FEW_ROUNDINGS * (8 * mass + free * abs(level)) and total > 0:
             break
         if total > mass:
             low = level

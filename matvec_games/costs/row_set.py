@@ -1,4 +1,4 @@
-"""Sets of weights that add up to 1."""
+"""The indicator of a simplex, capped or split by class. Its conjugate is the support function."""
 
 import math
 from functools import cached_property
@@ -8,15 +8,16 @@ import numpy as np
 from .._types import Array, Vector
 from .._validation import require_positive
 from ..ledger import Ledger
-from ..rounding import UNIT, Error, exact_sum, share, sum_above
+from ..rounding import NEGLIGIBLE, UNIT, Error, exact_sum, share, sum_above
 from .base import SLACK, Cost, flat
 from .jacobian import Jacobian
 from .projection import project
+from .row_weights import Loss, RowWeights, constrained_jacobian
 
 _LEAST_LOGIT = -200.0  # exp stays far from the subnormal numbers, which are slow
 
 
-class RowSet(Cost):
+class RowSet(RowWeights):
     """The simplex; or, given `signs`, two half-simplices; either capped at 1 / (nu n).
 
     Two half-simplices, one for each class, are dual to an unpenalised intercept. The cap is dual
@@ -42,7 +43,7 @@ class RowSet(Cost):
         self.cap = math.inf
         if nu is not None:
             most = self.groups * min(self.sizes) / size
-            if isinstance(nu, int | float | np.number) and not 0 < nu <= most * (1 + 1e-12):
+            if isinstance(nu, int | float | np.number) and not 0 < nu <= most * (1 + NEGLIGIBLE):
                 raise ValueError(
                     f"nu = {nu:g} is infeasible for these labels; choose nu in (0, {most:.6g}]"
                 )
@@ -69,9 +70,6 @@ class RowSet(Cost):
     def start(self, size: int) -> Vector:
         return self.centre()
 
-    def value(self, z: Vector) -> float:
-        return 0.0 if np.abs(self.feasible(z := flat(z)) - z).max() <= SLACK else math.inf
-
     def nominal(self, z: Vector) -> float:
         return 0.0
 
@@ -80,9 +78,6 @@ class RowSet(Cost):
 
     def reach(self, z: Vector, error: Error) -> float:
         return 1.0 if self.bound(z, error) == 0 else math.nan
-
-    def _make_dual(self) -> Cost:
-        return _BestMixture(self)
 
     def intercept(self, scores: Vector) -> float:
         levels = self.thresholds(scores)
@@ -113,9 +108,25 @@ class RowSet(Cost):
             total += self.cap * top[1:].sum() + (self.mass - full * self.cap) * top[0]
         return float(total)
 
+    def conjugate(self, s: Vector) -> float:
+        return self.support(flat(s))
+
+    def conjugate_bound(self, s: Vector, error: Error) -> float:
+        worst = s + error.entries
+        if self.is_simplex:
+            largest = float(worst.max())
+            is_rounded = largest and np.any(error.entries)
+            return math.nextafter(largest, math.inf) if is_rounded else largest
+        worst += 2 * UNIT * np.abs(worst)
+        terms = []
+        for rows, level in zip(self.members, self.thresholds(worst), strict=True):  # any will do
+            excess = np.maximum(worst[rows] - level, 0)
+            terms += [self.mass * level, min(self.cap, self.mass) * sum_above(excess)]
+        return sum_above(terms)
+
     def _top(self, scores: Vector) -> tuple[Vector, int]:
         """The first score that a best y does not fill to the cap, then the `full` that it does."""
-        full = min(int(self.mass / self.cap * (1 + 1e-12)), scores.size - 1)
+        full = min(int(self.mass / self.cap * (1 + NEGLIGIBLE)), scores.size - 1)
         first = scores.size - full - 1
         return np.partition(scores, first)[first:], full
 
@@ -158,8 +169,7 @@ class RowSet(Cost):
     def jacobian(self, v: Vector, step: float) -> Jacobian:
         z = self.prox(v, step)
         free = ((z > 0) & (z < self.cap)).astype(np.float64)
-        bends = free * (self.group == np.arange(self.groups)[:, None])
-        return Jacobian(free, bends / np.sqrt(np.maximum(bends.sum(axis=1, keepdims=True), 1)))
+        return constrained_jacobian(free, self.group == np.arange(self.groups)[:, None])
 
     def softmax(self, logits: Vector, ledger: Ledger) -> tuple[Vector, Vector]:
         """The y nearest to exp(logits) in relative entropy, and its logarithm."""
@@ -187,7 +197,7 @@ class RowSet(Cost):
     def _capped_level(self, logits: Vector) -> float:
         """Cap the k largest weights, for the least k that leaves the others under the cap."""
         ordered = np.sort(logits)
-        choices = min(math.ceil(self.mass / self.cap * (1 - 1e-12)), ordered.size)
+        choices = min(math.ceil(self.mass / self.cap * (1 - NEGLIGIBLE)), ordered.size)
         rest = ordered[: ordered.size - choices + 1]
         bulk = rest[-1] + math.log(np.exp(np.maximum(rest - rest[-1], _LEAST_LOGIT)).sum())
         tails = np.logaddexp.accumulate(np.append(bulk, ordered[rest.size :]))[::-1]
@@ -224,31 +234,4 @@ class RowSet(Cost):
         return "Simplex()" if self.is_simplex else f"RowSet({self.size})"
 
 
-class _BestMixture(Cost):
-    """The largest y . s in a `RowSet`. It rises with every entry of s."""
-
-    def __init__(self, of: RowSet) -> None:
-        self._of = of
-
-    def value(self, s: Vector) -> float:
-        return self._of.support(flat(s))
-
-    def prox(self, v: Vector, step: float) -> Vector:
-        return (v := flat(v)) - step * self._of.prox(v / step, 1 / step)
-
-    def bound(self, s: Vector, error: Error) -> float:
-        of, worst = self._of, s + error.entries
-        if of.is_simplex:
-            largest = float(worst.max())
-            return (
-                math.nextafter(largest, math.inf) if np.any(error.entries) and largest else largest
-            )
-        worst += 2 * UNIT * np.abs(worst)
-        terms = []
-        for rows, level in zip(of.members, of.thresholds(worst), strict=True):  # any level will do
-            excess = np.maximum(worst[rows] - level, 0)
-            terms += [of.mass * level, min(of.cap, of.mass) * sum_above(excess)]
-        return sum_above(terms)
-
-    def _make_dual(self) -> Cost:
-        return self._of._with()
+_BestMixture = Loss  # its name in older pickles

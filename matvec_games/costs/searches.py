@@ -4,10 +4,10 @@ import numpy as np
 
 from .._compiled import kernel
 from .._types import Vector
+from ..rounding import FEW_ROUNDINGS
 from .logistic import chance, sigmoid
 
 _MOST_PASSES = 100
-_ROUNDING = 4 * np.finfo(np.float64).eps
 
 
 @kernel
@@ -43,7 +43,7 @@ def line_minimum(
                 gradient, size = gradient + term, size + abs(term)
         derivative = slope + curvature * t - gradient
         first = abs(derivative) if passes == 1 else first
-        if not abs(derivative) > max(accuracy * first, _ROUNDING * size):
+        if not abs(derivative) > max(accuracy * first, FEW_ROUNDINGS * size):
             break
         low, high = (low, t) if derivative > 0 else (t, high)
         second = curvature + penalty * second

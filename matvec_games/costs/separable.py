@@ -41,15 +41,15 @@ class Separable(Cost):
         off = error.entries * (1 + 4 * UNIT)
         if self._is_bounded and ((self.high - z < off).any() or (z - self.low < off).any()):
             return math.inf
-        near = self._largest(z, error.each)
+        near = self.largest_terms(z, error.each)
         if not error.length:
             return sum_above(near)
         # A term rises no faster than its chord, and all the terms share one length.
-        far = self._largest(z, off)
+        far = self.largest_terms(z, off)
         doubt = Error(share(0) * (np.abs(far) + np.abs(near)))
         return sum_above(np.append(near, length_above(far - near, doubt)))
 
-    def _largest(self, z: Vector, off: Vector | float) -> Vector:
+    def largest_terms(self, z: Vector, off: Vector | float) -> Vector:
         off = off + share(0) * (off + np.abs(z))  # a term's formula is exact for an entry this near
         return np.maximum(*(self._terms(self.feasible(z + side * off)) for side in (-1, 1)))
 

@@ -4,7 +4,7 @@ upper = x_cost(x) + y_cost*(A x)        lower = -(y_cost(y) + x_cost*(-A.T y))
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,22 +31,20 @@ def noise_in(problem: Problem, adjoint: bool, point: Vector) -> Error | None:
 
 
 def claimed(problem: Problem, adjoint: bool, point: Vector, product: Vector) -> list[float]:
-    """What each plane concedes, if its point is feasible and there is no rounding."""
-    parts = [(point, product)]
-    if problem.planes > 1:
-        parts = [*zip(*(z.reshape(problem.planes, -1) for z in parts[0]), strict=True)]
+    """Each member's objective, if its point is feasible and there is no rounding."""
+    parts = (z.reshape(problem.batch, -1) for z in (point, product))
     return [
-        conceded(problem, adjoint, plane, z, image, noise_in(problem, adjoint, z)).amount
-        for plane, (z, image) in enumerate(parts)
+        conceded(member, adjoint, z, image, noise_in(problem, adjoint, z)).amount
+        for member, z, image in zip(problem.members, *parts, strict=True)
     ]
 
 
 def conceded(
-    problem: Problem, adjoint: bool, plane: int, point: Vector, product: Vector,
-    error: Error | None, *, is_proof: bool = False,
+    problem: Problem, adjoint: bool, point: Vector, product: Vector, error: Error | None, *,
+    is_proof: bool = False,
 ) -> Conceded:  # fmt: skip
     """A proof also allows for its own arithmetic, and takes nothing on trust."""
-    x_cost, y_cost, space = problem.x_cost, problem.plane_costs[plane], problem.space
+    x_cost, y_cost, space = problem.x_cost, problem.y_cost, problem.space
     by_length = x_cost.round is not None and x_cost.round.is_centred
     if adjoint:
         if by_length:
@@ -68,6 +66,7 @@ def conceded(
     intercept = 0.0
     if is_proof and error and y_cost.balance is not None:
         moved, intercept = _intercepts(problem, point, y_cost.intercept(product))
+        moved = np.repeat(moved, product.size // np.size(moved))
         product, y_cost = product - moved * y_cost.balance, y_cost.unbalanced
         error = Error(error.each + 2 * UNIT * (np.abs(product) + abs(moved)), error.length)
     if problem.is_on_unit_ball and error:
@@ -78,7 +77,7 @@ def conceded(
     )
 
 
-def _intercepts(problem: Problem, x: Vector, best: float) -> tuple[float, float]:
+def _intercepts(problem: Problem, x: Vector, best: float) -> tuple[Any, float]:
     """The intercept for the moved samples, and for the given ones, where it must fit a float."""
     if problem.offset is None:
         return best, best

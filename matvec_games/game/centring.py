@@ -63,7 +63,7 @@ class CentredProducts:
 
     def recalled(self, adjoint: bool) -> list[tuple[Vector, Vector]]:
         pairs = self._problem.oracle.recalled(adjoint)
-        if self._problem.flips is not None:
+        if self._problem.is_soft_margin:
             return pairs
         return [(v, self._centred(adjoint, v, image)) for v, image in pairs]
 

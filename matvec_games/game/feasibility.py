@@ -36,11 +36,12 @@ class Feasibility:
     def __init__(self, problem: Problem, goal: Goal) -> None:
         self._problem, self._goal, self.sides = problem, goal, (Iterate(), Iterate())
 
-    def objective(self, adjoint: bool, point: Vector, product: Vector, plane: int = 0) -> float:
+    def objective(self, adjoint: bool, point: Vector, product: Vector, member: int = 0) -> float:
         """The primal objective, or minus the dual one, if there is no rounding."""
         problem, own = self._problem, self.sides[adjoint]
-        found = conceded(problem, adjoint, plane, point, product, noise_in(problem, adjoint, point))
-        if problem.planes > 1 or not problem.has_units or (adjoint and not point.any()):
+        noise = noise_in(problem, adjoint, point)
+        found = conceded(problem.members[member], adjoint, point, product, noise)
+        if problem.batch > 1 or not problem.has_units or (adjoint and not point.any()):
             return found.amount
         own.point, own.product, own.relaxed, own.residual = point, product, found.amount, 0.0
         own.is_outside = found.amount == math.inf or found.factor < _USELESS

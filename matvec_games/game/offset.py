@@ -20,13 +20,13 @@ def without_offset(problem: Problem) -> tuple[Oracle, Vector | None]:
 
     Returns the oracle to solve on, and what has been taken from every sample.
     """
-    meter, balance = problem.oracle, problem.plane_costs[0].balance
+    meter, balance = problem.oracle, problem.y_cost.balance
     if balance is None or not (meter.traits.is_trusted and meter.traits.has_rows):
         return meter.source, None
     if (meter.traits.cost or 0) > _MOST_ENTRIES or not _may_be_far(meter.traits.row_norms):
         return meter.source, None
     view = meter.rows()
-    sides = view.row_signs if problem.flips is not None else -balance * view.row_signs
+    sides = view.row_signs if problem.is_soft_margin else -balance * view.row_signs
     rows = np.linspace(0, sides.size - 1, _GLANCE).astype(int)
     taken = view.take(rows)
     used = np.unique(taken.nonzero()[1])
@@ -47,7 +47,7 @@ def without_offset(problem: Problem) -> tuple[Oracle, Vector | None]:
     else:
         moved = sides[:, None] * view.matrix - offset
     samples = stored_oracle(moved)
-    return samples if problem.flips is not None else SignedOracle(samples, -balance), offset
+    return samples if problem.is_soft_margin else SignedOracle(samples, -balance), offset
 
 
 def _may_be_far(norms: Vector | None) -> bool:

@@ -4,7 +4,7 @@ value = min over x of max over y of  y . (A x) + x_cost(x) - y_cost(y)
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, cast
 
@@ -14,21 +14,18 @@ from .._compiled import norm
 from .._types import Array, Matrix, Vector
 from ..costs.base import Cost
 from ..costs.sample_weights import SampleWeights
-from ..costs.stack import Stack
 from ..costs.written import as_cost
 from ..oracles import MeteredOracle
-from .block_weights import BlockWeights
+from ..rounding import LAST_DIGITS
 from .space import Coefficients, Coordinates
-
-_UNIT_LENGTH = 1e-14  # a length this near to 1 is left alone, so that its product stays known
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """With `flips`, it is several games on one matrix X, which share each pass over it.
+    """A batch of soft margins is one problem, whose x and y are its members', one after another.
 
-    Each such plane has A = diag(flips[k]) @ X, and its own block of y's `Stack`. x and y are then
-    the planes' parts, one after another.
+    Members on the same samples X have A = diag(signs[k]) @ X. They share each pass over X, but take
+    a product each. Those along a kernel's diagonal share one product, and so are never taken apart.
 
     Attributes:
         offset: What has been taken from every sample, which an intercept makes up for.
@@ -37,43 +34,55 @@ class Problem:
     oracle: MeteredOracle
     y_cost: Cost
     x_cost: Cost
-    flips: Array | None = None
     offset: Vector | None = None
 
     def __post_init__(self) -> None:
         for name, size in zip(("y_cost", "x_cost"), self.shape, strict=True):
             object.__setattr__(self, name, as_cost(getattr(self, name), name).sized(size))
-        if self.blocks > 1:
-            y_cost = BlockWeights(cast(SampleWeights, self.y_cost), self.blocks)
-            object.__setattr__(self, "y_cost", y_cost)
+
+    @property
+    def is_soft_margin(self) -> bool:
+        return isinstance(self.y_cost, SampleWeights)
+
+    @property
+    def losses(self) -> SampleWeights:
+        """`y_cost`, for the solvers that take only a soft margin."""
+        return cast(SampleWeights, self.y_cost)
 
     @cached_property
-    def blocks(self) -> int:
-        """Soft margins along a kernel's diagonal: one plane, but with a proved bound for each."""
-        members = self.oracle.traits.diagonal_blocks
-        return 1 if members is None else len(members)
+    def signs(self) -> Array | None:
+        """A soft margin's labels, negated: a row for each member."""
+        return -self.losses.signs.reshape(-1, self.oracle.shape[0]) if self.is_soft_margin else None
 
     @cached_property
-    def planes(self) -> int:
-        return 1 if self.flips is None else len(self.flips)
+    def batch(self) -> int:
+        """The number of members, and so of the products that one multiplication takes."""
+        return 1 if self.signs is None else len(self.signs)
+
+    @property
+    def members(self) -> list["Problem"]:
+        return [self] if self.batch == 1 else self._members
+
+    @cached_property
+    def _members(self) -> list["Problem"]:
+        return [replace(self, y_cost=cost) for cost in self.losses.members]
+
+    planes = property(lambda self: self.batch)
+    flips = property(lambda self: self.signs)
+    plane_costs = property(lambda self: [member.y_cost for member in self.members])
 
     @cached_property
     def shape(self) -> tuple[int, int]:
         n, d = self.oracle.shape
-        return self.planes * n, self.planes * d
-
-    @cached_property
-    def plane_costs(self) -> list[Cost]:
-        if self.planes == 1:
-            return [self.y_cost]
-        return [cost for _, cost in cast(Stack, self.y_cost).blocks]
+        return self.batch * n, self.batch * d
 
     @cached_property
     def space(self) -> Coordinates:
-        signs = self.oracle.traits.gram_signs
-        if signs is None:
+        if (signs := self.oracle.traits.gram_signs) is None:
             return Coordinates()
-        return Coefficients(signs if self.flips is None else signs * self.flips[0], self.blocks)
+        if self.signs is None:
+            return Coefficients(signs)
+        return Coefficients(signs * self.signs[0], self.losses.count)
 
     @cached_property
     def is_on_unit_ball(self) -> bool:
@@ -107,54 +116,56 @@ class Problem:
         return np.ascontiguousarray(self.oracle.rmatmat(P.T).T)
 
     def forward(self, x: Vector) -> Vector:
-        if self.flips is None:
+        if self.signs is None:
             return self.oracle.matvec(x)
-        return np.asarray((self.samples_times(x.reshape(self.planes, -1)) * self.flips).ravel())
+        return np.asarray((self.samples_times(x.reshape(self.batch, -1)) * self.signs).ravel())
 
     def adjoint(self, y: Vector) -> Vector:
-        if self.flips is None:
+        if self.signs is None:
             return self.oracle.rmatvec(y)
-        return self.transposed_times(y.reshape(self.planes, -1) * self.flips).ravel()
+        return self.transposed_times(y.reshape(self.batch, -1) * self.signs).ravel()
 
     def products(self, x: Matrix | None, y: Matrix | None) -> tuple[Any, Any]:
         """`forward` and `adjoint` in one round, of vectors or of blocks of columns."""
-        if self.flips is None:
+        if self.signs is None:
             return self.oracle.products(x, y)
-        (n, d), flips = self.oracle.shape, self.flips.ravel()
+        (n, d), signs = self.oracle.shape, self.signs.ravel()
         W = None if x is None else _columns(x.T.reshape(-1, d))
-        P = None if y is None else _columns((y.T * flips).reshape(-1, n))
+        P = None if y is None else _columns((y.T * signs).reshape(-1, n))
         XW, XTP = self.oracle.products(W, P)
         return (
-            None if x is None else (XW.T.reshape(*x.shape[1:], -1) * flips).T,
+            None if x is None else (XW.T.reshape(*x.shape[1:], -1) * signs).T,
             None if y is None else XTP.T.reshape(*y.shape[1:], -1).T,
         )
 
     def known(self, adjoint: bool, z: Vector) -> Vector | None:
         """The product of exactly this point, if it was among the last few."""
-        if self.flips is None or self.planes > 1:
-            return None if self.planes > 1 else self.oracle.recent_answer(adjoint, z)
-        answer = self.oracle.recent_answer(adjoint, self.flips[0] * z if adjoint else z)
-        return answer if adjoint or answer is None else self.flips[0] * answer
+        if self.signs is None or self.batch > 1:
+            return None if self.batch > 1 else self.oracle.recent_answer(adjoint, z)
+        answer = self.oracle.recent_answer(adjoint, self.signs[0] * z if adjoint else z)
+        return answer if adjoint or answer is None else self.signs[0] * answer
 
     def with_offset(self, x: Vector, scores: Vector) -> Vector:
         """A @ x for the samples as they were given."""
         if self.offset is None:
             return scores
-        shifts = x.reshape(self.planes, -1) @ self.offset
+        shifts = x.reshape(self.batch, -1) @ self.offset
         return np.asarray(
-            scores - (shifts[:, None] * [c.balance for c in self.plane_costs]).ravel()
+            scores
+            - (
+                shifts[:, None] * np.reshape(cast(Vector, self.y_cost.balance), (self.batch, -1))
+            ).ravel()
         )
 
     def identify(self, x: Vector) -> Vector:
         """One product that tells this problem's data from any other's."""
         answer = self.oracle.matvec(x)
-        if self.flips is None:
+        ridge = self.x_cost.round  # checkpoints tell labels apart only under the usual one
+        if self.signs is None or ridge is None or ridge.stiffness != 1:
             return self.with_offset(x, answer)
         answer += 0.0 if self.offset is None else self.offset @ x
-        # Each row's first positive plane stands for its label.
-        return np.asarray(
-            answer * (self.flips[0] if self.planes == 1 else 1 + self.flips.argmin(0))
-        )
+        # Each row's first positive member stands for its label.
+        return np.asarray(answer * (self.signs[0] if self.batch == 1 else 1 + self.signs.argmin(0)))
 
     def placed(self, x: Vector) -> Vector | None:
         """A copy of x, of length 1 if only its direction matters. None if it is of no use."""
@@ -162,7 +173,8 @@ class Problem:
         if not math.isfinite(length) or (self.is_on_unit_ball and length == 0):
             return None
         is_kept = not (self.is_on_unit_ball and self.space.has_coordinates)
-        return x.copy() if is_kept or abs(length - 1) < _UNIT_LENGTH else x * (1 / length)
+        # A length very near to 1 is left alone, so that its product stays known.
+        return x.copy() if is_kept or abs(length - 1) < LAST_DIGITS else x * (1 / length)
 
     def length_in_bound(self, x: Vector | None) -> float:
         return 1.0 if self.is_on_unit_ball else 0.0 if x is None else norm(x)

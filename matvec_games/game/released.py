@@ -32,8 +32,9 @@ class Feature(StrEnum):
 def features_of(problem: Problem) -> frozenset[Feature] | None:
     """None for a pair of costs that no features describe."""
     rows, features = problem.y_cost, {Feature.gram} if problem.oracle.traits.is_gram else set()
-    if problem.flips is not None:
-        return frozenset({Feature.soft_margin, *features})
+    if problem.is_soft_margin:
+        is_usual = problem.x_cost.round is not None and problem.x_cost.round.stiffness == 1
+        return frozenset({Feature.soft_margin, *features}) if is_usual else None
     if problem.is_between_mixtures:
         return frozenset({Feature.zero_sum})
     if problem.is_on_unit_ball and isinstance(rows, RowSet):

@@ -31,11 +31,11 @@ class Coefficients(Coordinates):
 
     has_coordinates = False
 
-    def __init__(self, signs: Vector, blocks: int = 1) -> None:
-        self.signs, self._shape = signs, (blocks, -1) if blocks > 1 else (-1,)
+    def __init__(self, signs: Vector, count: int = 1) -> None:
+        self.signs, self._shape = signs, (count, -1) if count > 1 else (-1,)
 
     def x_length(self, x: Vector, image: Vector, error: Error | None = None) -> float:
-        """With an error, each of several blocks has its own."""
+        """With an error, each member of a batch has its own."""
         if error is None:
             return math.sqrt(max(dot(self.signs * x, image), 0.0))
         terms = np.abs(x) * error.each, self.signs * x * image

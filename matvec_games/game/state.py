@@ -132,14 +132,14 @@ class RunState:
         """Size up A by one random product. A free worker gets the one that methods begin with."""
         stream = np.random.default_rng(self.rng.integers(1 << 62))  # A may be drawn from our seed
         x = stream.standard_normal(self._problem.oracle.shape[1])
-        oracle, flips, y = self._problem.oracle, self._problem.flips, self.start.y
+        oracle, signs, y = self._problem.oracle, self._problem.signs, self.start.y
         if (
             oracle.traits.is_concurrent
             and oracle.remaining > 1
-            and self._problem.planes == 1
+            and self._problem.batch == 1
             and y.any()
         ):
-            answer, _ = oracle.products(x, y if flips is None else flips[0] * y)
+            answer, _ = oracle.products(x, y if signs is None else signs[0] * y)
         else:
             answer = oracle.matvec(x)
         self.sizes.measure(x, answer)

@@ -37,18 +37,18 @@ class Goal:
         self.wider_radius = 1.0
         """A restricted gap is aimed at over this many radii, where more digits cost little."""
 
-    def allowed(self, lower: float, planes: int = 1) -> float:
-        """The gap that counts as solved. One of several planes has its share of `eps`."""
+    def allowed(self, lower: float, batch: int = 1) -> float:
+        """The gap that counts as solved. A member of a batch has its share of `eps`."""
         tolerance, payoffs = self.tolerance, self._payoffs
         if tolerance.of_spread and payoffs.largest and payoffs.are_equal:
             return max(tolerance.at(lower), payoffs.rounding + self.rounding)
-        return max(tolerance.at(planes * lower, payoffs.spread) / planes, self.floor)
+        return max(tolerance.at(batch * lower, payoffs.spread) / batch, self.floor)
 
     def is_swamped(self, lower: float) -> bool:
         """Whether rounding leaves a method no gap to aim at."""
         return self.rounding > (1 - _LEAST_TARGET) * self.allowed(lower)
 
-    def target(self, lower: float, planes: int = 1) -> float:
+    def target(self, lower: float, batch: int = 1) -> float:
         """The gap for a method to aim at, which leaves room for the proof's rounding."""
-        allowed = self.allowed(lower, planes)
-        return max(allowed - self.rounding / planes, _LEAST_TARGET * allowed)
+        allowed = self.allowed(lower, batch)
+        return max(allowed - self.rounding / batch, _LEAST_TARGET * allowed)

@@ -37,7 +37,7 @@ def on_simplices(problem: Problem) -> bool:
 
 
 def any_margin(problem: Problem) -> bool:
-    return problem.is_on_unit_ball or problem.flips is not None
+    return problem.is_on_unit_ball or problem.is_soft_margin
 
 
 def papers_game(problem: Problem) -> bool:

@@ -23,8 +23,9 @@ class Bound(NamedTuple):
 
 @dataclass(frozen=True)
 class Evidence:
-    """One plane's point and product. Amounts are what it concedes, so less is better."""
+    """A point of one member of the batch, with its product. A lesser amount is better."""
 
+    problem: Problem
     point: Vector
     product: Vector
     nominal: float
@@ -36,7 +37,7 @@ class Evidence:
 
     @property
     def amounts(self) -> Vector | float:
-        """A proof has one for each of the problem's blocks."""
+        """A proof has one for each soft margin along a kernel's diagonal."""
         return self.nominal if self.proved is None else self.proved.amount
 
     @cached_property
@@ -45,133 +46,127 @@ class Evidence:
 
 
 class Side:
-    """One player's best evidence, plane by plane."""
+    """One player's best evidence, for each member of the batch."""
 
     def __init__(self, problem: Problem, error: ProductError, adjoint: bool, start: Vector) -> None:
         self._problem, self._error, self.adjoint = problem, error, adjoint
         self._sign, self._start = -1.0 if adjoint else 1.0, start
         point, product = (np.zeros(n) for n in problem.oracle.shape[:: 1 if adjoint else -1])
-        self._origin = [Evidence(point, product, math.inf)] * problem.planes
+        self._origin = [Evidence(member, point, product, math.inf) for member in problem.members]
         own = problem.y_cost if adjoint else problem.x_cost
         if not own.is_mixture and own.value(0 * start) < math.inf:
-            self._origin = self.evidence(0 * start, np.tile(product, problem.planes))
+            self._origin = self.evidence(0 * start, np.tile(product, problem.batch))
         self.retreat_to_origin()
 
     def retreat_to_origin(self) -> None:
         self.hold(self._origin)
 
-    def hold(self, planes: list[Evidence]) -> None:
-        self.held = planes
+    def hold(self, found: list[Evidence]) -> None:
+        self.held = found
         self._bound: Bound | None = None
-        pairs = zip(planes, self._origin, strict=True)
-        self.planes = [zero if zero.amount < plane.amount else plane for plane, zero in pairs]
+        pairs = zip(found, self._origin, strict=True)
+        self.best = [zero if zero.amount < one.amount else one for one, zero in pairs]
         """The best evidence, unless its error leaves it worse than the origin's."""
-        self.nominal = self._sign * sum(plane.nominal for plane in planes)
+        self.nominal = self._sign * sum(one.nominal for one in found)
 
     @property
     def is_at_origin(self) -> bool:
-        return not any(plane.point.any() for plane in self.planes)
+        return not any(one.point.any() for one in self.best)
 
     @property
     def is_widened(self) -> bool:
-        return all(plane.proved is not None for plane in self.planes)
+        return all(one.proved is not None for one in self.best)
 
     def evidence(self, point: Vector, product: Vector) -> list[Evidence]:
-        parts = (z.reshape(self._problem.planes, -1) for z in (point, product))
+        parts = (z.reshape(self._problem.batch, -1) for z in (point, product))
         amounts = claimed(self._problem, self.adjoint, point, product)
-        return [Evidence(*plane) for plane in zip(*parts, amounts, strict=True)]
+        return [
+            Evidence(*each) for each in zip(self._problem.members, *parts, amounts, strict=True)
+        ]
 
-    def offer(self, planes: list[Evidence]) -> None:
-        pairs = zip(planes, self.held, strict=True)
+    def offer(self, found: list[Evidence]) -> None:
+        pairs = zip(found, self.held, strict=True)
         self.hold([new if new.nominal < old.nominal else old for new, old in pairs])
 
     def widen(self) -> None:
         """Allow for all the error that the products may hold, as it is now known."""
-        held = [self.widened(k, plane) for k, plane in enumerate(self.held)]
+        held = [self.widened(one) for one in self.held]
         self._origin = [
-            self.widened(k, zero) if zero.amount < held[k].amount else zero
-            for k, zero in enumerate(self._origin)
+            self.widened(zero) if zero.amount < one.amount else zero
+            for zero, one in zip(self._origin, held, strict=True)
         ]
         self.hold(held)
 
-    def widened(self, k: int, plane: Evidence) -> Evidence:
-        problem, error, adjoint = self._problem, self._error, self.adjoint
-        if plane.nominal == math.inf or (
-            plane.proved and (error.is_unchanged or not plane.point.any())
-        ):
-            return replace(plane, proved=plane.proved or Conceded(math.inf))
-        plane = self.precise(k, plane)
+    def widened(self, one: Evidence) -> Evidence:
+        problem, error, adjoint = one.problem, self._error, self.adjoint
+        if one.nominal == math.inf or (one.proved and (error.is_unchanged or not one.point.any())):
+            return replace(one, proved=one.proved or Conceded(math.inf))
+        one = self.precise(one)
         proofs = (
-            conceded(problem, adjoint, k, plane.point, plane.product, found, is_proof=True)
-            for found in self.errors(k, plane)
+            conceded(problem, adjoint, one.point, one.product, found, is_proof=True)
+            for found in self.errors(one)
         )
-        return replace(plane, proved=min(proofs))
+        return replace(one, proved=min(proofs))
 
-    def errors(self, k: int, plane: Evidence) -> list[Error]:
+    def errors(self, one: Evidence) -> list[Error]:
         """Bounds on the error in the product, of which each holds."""
-        problem, adjoint, point = self._problem, self.adjoint, plane.point
-        slip = (problem.plane_costs[k] if adjoint else problem.x_cost).slip(point)
+        problem, adjoint, point = one.problem, self.adjoint, one.point
+        slip = (problem.y_cost if adjoint else problem.x_cost).slip(point)
         each, length = noise_in(problem, adjoint, point) or Error()
-        found = self._error.of(
-            adjoint, point, plane.product, slip, plane.is_precise, plane.measured
-        )
+        found = self._error.of(adjoint, point, one.product, slip, one.is_precise, one.measured)
         return [Error(error.each + each, error.length + length) for error in found]
 
     def measure(self, sizes: Vector) -> None:
-        """Pay to measure the error in each plane's product. `sizes` are those of A's lines."""
-        for k, plane in enumerate(self.held):
+        """Pay to measure the error in each member's product. `sizes` are those of A's lines."""
+        for k, one in enumerate(self.held):
             held = self.held.copy()
-            held[k] = self.measured(k, plane, sizes)
+            held[k] = self.measured(one, sizes)
             self.hold(held)
 
-    def measured(self, k: int, plane: Evidence, sizes: Vector) -> Evidence:
-        problem, oracle = self._problem, self._problem.oracle
-        if plane.measured is not None or not plane.point.any() or oracle.remaining < 2:
-            return plane
-        flips = 1.0 if problem.flips is None else problem.flips[k]
-
-        def times(z: Vector) -> Vector:
-            return oracle.rmatvec(flips * z) if self.adjoint else flips * oracle.matvec(z)
-
+    def measured(self, one: Evidence, sizes: Vector) -> Evidence:
+        problem, oracle = one.problem, self._problem.oracle
+        if one.measured is not None or not one.point.any() or oracle.remaining < 2:
+            return one
+        times = problem.adjoint if self.adjoint else problem.forward
         with oracle.proving(), oracle.ledger.stage("certificate"):
-            measured = self._error.measure(times, plane.point, plane.product, sizes)
-        return replace(plane, measured=measured)
+            measured = self._error.measure(times, one.point, one.product, sizes)
+        return replace(one, measured=measured)
 
-    def precise(self, k: int, plane: Evidence) -> Evidence:
+    def precise(self, one: Evidence) -> Evidence:
         """With its product in twice the digits, if proofs have come to need that."""
-        is_due = self._error.is_precise and not plane.is_precise and plane.point.any()
-        return self._recomputed(k, plane) if is_due else plane
+        is_due = self._error.is_precise and not one.is_precise and one.point.any()
+        return self._recomputed(one) if is_due else one
 
-    def _recomputed(self, k: int, plane: Evidence) -> Evidence:
-        problem, point = self._problem, plane.point
+    def _recomputed(self, one: Evidence) -> Evidence:
+        problem, point = one.problem, one.point
         if problem.y_cost.is_mixture and not self.adjoint:  # a proof may scale x, so do that first
-            proof = conceded(problem, False, k, point, plane.product, Error(), is_proof=True)
+            proof = conceded(problem, False, point, one.product, Error(), is_proof=True)
             point = proof.factor * point
-        if self.adjoint and (signs := problem.plane_costs[k].balance) is not None:
-            point = _evened(point, signs)
-        flips = 1.0 if problem.flips is None else problem.flips[k]
+        if self.adjoint and (balance := problem.y_cost.balance) is not None:
+            point = _evened(point, balance)
+        signs = 1.0 if problem.signs is None else problem.signs[0]
         if self.adjoint:
-            product = self._error.product(True, flips * point)
+            product = self._error.product(True, signs * point)
         else:
-            product = flips * self._error.product(False, point)
-        nominal = conceded(problem, self.adjoint, k, point, product, None).amount
-        return Evidence(point, product, nominal, None, True)
+            product = signs * self._error.product(False, point)
+        nominal = conceded(problem, self.adjoint, point, product, None).amount
+        return Evidence(problem, point, product, nominal, None, True)
 
     @property
     def values(self) -> Vector:
-        """Each plane's bound."""
-        return self._sign * np.hstack([plane.amounts for plane in self.planes]) + 0.0
+        """Each member's bound."""
+        return self._sign * np.hstack([one.amounts for one in self.best]) + 0.0
 
     @property
     def intercepts(self) -> Vector:
         """Those for which the upper bounds hold."""
-        found = [plane.proved.intercept if plane.proved else 0.0 for plane in self.planes]
+        found = [one.proved.intercept if one.proved else 0.0 for one in self.best]
         return np.hstack(found)
 
     @property
     def bound(self) -> Bound:
         if self._bound is None:
-            amounts = [plane.amount for plane in self.planes]
+            amounts = [one.amount for one in self.best]
             value = self._sign * (amounts[0] if len(amounts) == 1 else sum_above(amounts))
             self._bound = Bound(self._start, value, None)
             if math.isfinite(value):
@@ -179,8 +174,8 @@ class Side:
         return self._bound
 
     def _joined(self, name: str) -> Vector:
-        parts = [getattr(plane, name) for plane in self.planes]
-        factors = [plane.proved.factor if plane.proved else 1.0 for plane in self.planes]
+        parts = [getattr(one, name) for one in self.best]
+        factors = [one.proved.factor if one.proved else 1.0 for one in self.best]
         parts = [z if factor == 1 else factor * z for z, factor in zip(parts, factors, strict=True)]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 

@@ -29,7 +29,7 @@ class Certificate:
             for adjoint, start in enumerate((game.start_x, game.start_y))
         ]
         self._settled: list[Vector | None] = [None, None]
-        self.own: list[list[Evidence]] = [side.planes for side in self.sides]
+        self.own: list[list[Evidence]] = [side.best for side in self.sides]
         """The evidence for the method's own best points, as far as they have been proved."""
         self.overclaimed = 0.0
         """By how much the last proof fell short of the claims, rounding aside."""
@@ -44,7 +44,7 @@ class Certificate:
             return None
         best = self.sides[side].nominal
         is_better = value > best if side else value < best
-        return Bound(point, value, None) if is_better or self._problem.planes > 1 else None
+        return Bound(point, value, None) if is_better or self._problem.batch > 1 else None
 
     @property
     def upper(self) -> Bound:
@@ -121,7 +121,7 @@ class Certificate:
             if point is not None and (point := problem.feasible(bool(side), point)).any():
                 points[side] = point
             elif point is not None:
-                found[side] = self.sides[side].planes
+                found[side] = self.sides[side].best
 
         def ask(sides: list[int]) -> None:
             products = problem.products(*(points[s] if s in sides else None for s in (0, 1)))
@@ -129,7 +129,7 @@ class Certificate:
                 oracle.ledger.reduction(products[side].size)
                 found[side] = self._take(side, points[side], products[side])
 
-        if oracle.traits.is_concurrent and oracle.remaining + oracle.reserve >= 2 * problem.planes:
+        if oracle.traits.is_concurrent and oracle.remaining + oracle.reserve >= 2 * problem.batch:
             self._spending(partial(ask, list(points)))
         else:  # so that y's is kept if x's fails
             self._spending(*(partial(ask, [side]) for side in points))
@@ -157,7 +157,7 @@ class Certificate:
 
     def _correct_claims(self, were_tried: list[bool]) -> None:
         claims = self._claims
-        uppers, lowers = (np.array([plane.nominal for plane in own]) for own in self.own)
+        uppers, lowers = (np.array([one.nominal for one in own]) for own in self.own)
         real = self._game.joint_candidate(None, uppers, None, -lowers)
         upper = real.upper if were_tried[0] else claims.upper
         lower = real.lower if were_tried[1] else claims.lower
@@ -180,11 +180,11 @@ class Certificate:
         One projected gradient step on the distance to the domain's interior takes two products.
         """
         problem, side = self._problem, self.sides[0]
-        if problem.planes > 1 or not problem.space.has_coordinates:
+        if problem.batch > 1 or not problem.space.has_coordinates:
             return
         (best,), loss = side.held, problem.y_cost.dual
         x, scores = best.point, best.product
-        error = min(float(np.max(found.entries)) for found in side.errors(0, best))
+        error = min(float(np.max(found.entries)) for found in side.errors(best))
         narrowed = loss.narrowed(_INSIDE * error + UNIT**0.5 * float(np.abs(scores).max()))
         if not (inward := narrowed.feasible(scores) - scores).any():
             return
@@ -218,5 +218,5 @@ class Certificate:
 
     def _slack_of_claims(self) -> float:
         game, (x, _, _), (y, _, _) = self._game, self.upper, self.lower
-        Y = y.reshape(self._problem.planes, -1)
+        Y = y.reshape(self._problem.batch, -1)
         return game.state.error.in_recombined(self._problem.length_in_bound(x), Y)

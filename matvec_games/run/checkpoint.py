@@ -5,7 +5,7 @@ After the header come records, each a kind, a CRC-32 and little-endian float64 n
     I  x, A @ x              recognises the matrix; always first
     F  hash of x, A @ x
     A  hash of y, A.T @ y
-    P  upper, lower, x, y    the best pair; with several planes, one record for each in turn
+    P  upper, lower, x, y    the best pair; for a batch, one record for each member in turn
 
 Answers are found by the hash of their query, so a run that strays from the last one gets those
 that still fit and pays for the rest.
@@ -37,11 +37,11 @@ class Checkpoint(QueryLog):
     file: RecordFile
 
     def __init__(
-        self, path: str | os.PathLike[str], shape: tuple[int, int], planes: int = 1
+        self, path: str | os.PathLike[str], shape: tuple[int, int], batch: int = 1
     ) -> None:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"checkpoint must be a path, not {path!r}")
-        self.path, self._shape, self._planes, (n, d) = os.fspath(path), shape, planes, shape
+        self.path, self._shape, self._batch, (n, d) = os.fspath(path), shape, batch, shape
         sizes = {b"I": 8 * (d + n), b"F": _HASH + 8 * n, b"A": _HASH + 8 * d, b"P": 8 * (2 + d + n)}
         super().__init__(RecordFile(self.path, "checkpoint", VERSION, shape, sizes))
         self.pair: Candidate | None = None
@@ -57,7 +57,7 @@ class Checkpoint(QueryLog):
                 self._identity = body
             elif kind == b"P":
                 parts.append(as_numbers(body))
-                if len(parts) < self._planes:  # a pair that a kill cut short is a torn tail
+                if len(parts) < self._batch:  # a pair that a kill cut short is a torn tail
                     continue
                 bounds, x, y = np.split(np.array(parts), [2, 2 + self._shape[1]], axis=1)
                 self.pair, parts = Candidate(x.ravel(), bounds[0, 0], y.ravel(), bounds[0, 1]), []
@@ -78,7 +78,7 @@ class Checkpoint(QueryLog):
                 allowed = _NOISE_SAFETY * np.abs(matvec(x) - answer).max()
                 allowed += _ROUNDING_16 * np.abs(stored)
             else:
-                allowed = 2 * noise * np.linalg.norm(x) * self._planes
+                allowed = 2 * noise * np.linalg.norm(x) * self._batch
             if not self._is_same_matrix(stored, answer, allowed):
                 raise self.file.refusal("it belongs to another matrix; choose another path")
         self._identity, self._is_recognised, self._earlier = as_bytes(x, answer), True, self._places
@@ -104,7 +104,7 @@ class Checkpoint(QueryLog):
         if self.pair is None or (pair.upper, pair.lower) != (self.pair.upper, self.pair.lower):
             bounds = np.array([pair.upper, pair.lower])
             for x, y in zip(
-                np.split(pair.x, self._planes), np.split(pair.y, self._planes), strict=True
+                np.split(pair.x, self._batch), np.split(pair.y, self._batch), strict=True
             ):
                 self.file.append(b"P", as_bytes(bounds, x, y))
             self.pair = pair

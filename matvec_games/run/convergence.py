@@ -36,7 +36,7 @@ class Convergence:
         self._game, self._problem, self._state = game, game.problem, game.state
         self._certificate, self._prover, self._goal = certificate, prover, game.state.goal
         problem = game.problem
-        self._applies = problem.has_units and problem.planes == 1 and problem.space.has_coordinates
+        self._applies = problem.has_units and problem.batch == 1 and problem.space.has_coordinates
         self._pace, self._prospects, self._next_look = Pace(), _Proof.likely, 0.0
         self._closed_at, self._aim = math.inf, 1.0
         self._seen: Vector | None = None
@@ -112,9 +112,9 @@ class Convergence:
             return
         if not verdict.has_converged(bounds, False):
             self._prover.sharpen()
-            found = side.precise(0, found)
+            found = side.precise(found)
             if in_float32:
-                found = side.measured(0, found, self._prover.line_sizes(True))
+                found = side.measured(found, self._prover.line_sizes(True))
             bounds = self._bounds(found)
         if verdict.has_converged(bounds, in_float32):
             self.witness = found
@@ -130,7 +130,7 @@ class Convergence:
         (primal, dual), y, scores = self._certificate.sides, found.point, -found.product
         x, upper, _ = primal.bound
         near, own = self._near(x, upper, y), self._problem.y_cost.bound(y, Error())
-        lower = -sum_above([own, min(near.conjugate(scores, e) for e in dual.errors(0, found))])
+        lower = -sum_above([own, min(near.conjugate(scores, e) for e in dual.errors(found))])
         nominal = primal.nominal + self._problem.y_cost.nominal(y) + near.conjugate(scores)
         self.radius = near.radius
         return verdict.Bounds(lower, upper, self._goal.allowed(lower), upper - lower - nominal)

@@ -187,7 +187,7 @@ class Driver:
 
     def _reserve_for_measuring(self) -> None:
         """A proof in float32 takes three times the products, if the budget can spare them."""
-        oracle, needed = self._oracle, 6 * self._problem.planes
+        oracle, needed = self._oracle, 6 * self._problem.batch
         if self._state.error.can_be_measured and oracle.budget >= 4 * needed:
             oracle.reserve = needed
 

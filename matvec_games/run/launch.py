@@ -63,7 +63,7 @@ def drive(
     progress: bool = False,
     **unknown: Any,
 ) -> tuple[Result, Driver]:
-    """Solve any problem. The driver has each plane's own bounds."""
+    """Solve any problem. The driver has each member's own bounds."""
     started, deadline = time.perf_counter(), _clock.now()
     if unknown:
         raise TypeError(f"there is no option {next(iter(unknown))!r}; see help(matvec_games.solve)")
@@ -73,17 +73,17 @@ def drive(
         raise TypeError(f"callback must be a function of one argument, not {callback!r}")
     settings, oracle = adapted(resolve_method(method)), as_oracle(A, row_norm=row_norm)
     draft = pose(MeteredOracle(oracle))  # the meter's reserve and source depend on the problem
-    require_integer("max_matvecs", max_matvecs, 2 * draft.planes)
+    require_integer("max_matvecs", max_matvecs, 2 * draft.batch)
     for cost, size in zip((draft.y_cost, draft.x_cost), draft.shape, strict=True):
         check_written(cost, size)
     x, y = starting_pair(warm_start, draft.shape)
-    file = None if checkpoint is None else Checkpoint(checkpoint, oracle.shape, draft.planes)
+    file = None if checkpoint is None else Checkpoint(checkpoint, oracle.shape, draft.batch)
     source, offset = without_offset(draft)
     reads_entries = settings.reads_rows and (oracle.traits.has_rows or oracle.traits.has_entries)
     meter = MeteredOracle(
         source,
         budget=max_matvecs or math.inf,
-        reserve=2 * draft.planes,
+        reserve=2 * draft.batch,
         deadline=deadline + (time_limit or math.inf),
         audit=None if oracle.traits.is_trusted else Audit(oracle),
         journal=None if reads_entries else file,

@@ -43,7 +43,7 @@ class Prover:
         if not (self._may_be_zero(upper, lower) and upper - lower > self._floor_set_at / 2):
             latest = [(side.point, side.product) for side in self._state.feasibility.sides]
             self._set_floor(upper, lower, latest, part=0.5)
-        if self._problem.planes > 1 and claims.x is not None:
+        if self._problem.batch > 1 and claims.x is not None:
             upper, lower = claims.upper, claims.lower
         return upper - lower <= self._goal.target(lower) or self.zero_margin.looks_zero()
 
@@ -112,7 +112,7 @@ class Prover:
         if error.can_be_measured:
             for side in sides:
                 side.measure(self.line_sizes(side.adjoint))
-            if any(plane.measured is not None for side in sides for plane in side.held):
+            if any(one.measured is not None for side in sides for one in side.held):
                 self._game.note(
                     f"the bounds allow for {MEASURED_SAFETY} times the measured rounding"
                 )
@@ -133,7 +133,7 @@ class Prover:
     def _may_be_zero(self, upper: float, lower: float) -> bool:
         """Games of size 1 have floors of their own, and a soft margin's value is never 0."""
         problem = self._problem
-        if not (problem.has_units and problem.flips is None and self._goal.tolerance.rtol):
+        if problem.is_soft_margin or not (problem.has_units and self._goal.tolerance.rtol):
             return False
         return lower <= 0 <= upper or max(abs(lower), abs(upper)) < upper - lower
 
@@ -160,12 +160,12 @@ class Prover:
             terms = np.minimum(columns, norm(rows)) * norm(point)
         else:
             terms = np.minimum(rows * norm(point), norm(columns * point) / math.sqrt(rows.size))
-        exact = conceded(problem, adjoint, 0, point, product, None)
+        exact = conceded(problem, adjoint, point, product, None)
         errors = [Error(self._error.usual * terms)]
         if self._error.columns is not None:  # no proof can beat its own tightest allowance
             errors += self._error.of(adjoint, point, product, share(point.size) * np.abs(point))[
                 -1:
             ]
-        off = max(conceded(problem, adjoint, 0, point, product, error) for error in errors)
+        off = max(conceded(problem, adjoint, point, product, error) for error in errors)
         is_like = math.isfinite(off.amount) and off.factor > exact.factor / 2
         return max(off.amount - exact.amount, 0.0) if is_like else 0.0

@@ -38,7 +38,7 @@ class Saver:
 
     def save_if_due(self, products: int) -> None:
         if self._problem.oracle.journal:
-            is_due = products - self._products >= _PRODUCTS * self._problem.planes
+            is_due = products - self._products >= _PRODUCTS * self._problem.batch
         else:
             is_due = self._file is not None and time.perf_counter() > self._moment + _SECONDS
         if is_due:

@@ -83,7 +83,7 @@ class WarmStartLog(QueryLog):
 
 def _reproduces(result: Result, game: Game, certificate: Certificate) -> bool:
     """Prove the result's pair, which the certificate then keeps. Are the bounds as they were?"""
-    if game.oracle.remaining < 2 * game.problem.planes or not math.isfinite(result.gap):
+    if game.oracle.remaining < 2 * game.problem.batch or not math.isfinite(result.gap):
         return False
     certificate.prove_pair(result.x, result.y)
     certificate.widen()

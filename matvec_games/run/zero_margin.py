@@ -52,7 +52,7 @@ class ZeroMargin:
     def prove(self) -> None:
         """Measuring the columns' units may cost products."""
         upper, lower = self._certificate.sides
-        witness = (self._certificate.own[1] if self._claims.withdrawals else lower.planes)[0]
+        witness = (self._certificate.own[1] if self._claims.withdrawals else lower.best)[0]
         if witness.nominal == math.inf:
             return
         self.doubtful_columns = self._doubtful(witness)
@@ -61,7 +61,7 @@ class ZeroMargin:
             return
         self.is_proved = True
         upper.retreat_to_origin()
-        lower.hold([lower.widened(0, witness)])
+        lower.hold([lower.widened(witness)])
 
     def _doubtful(self, witness: Evidence) -> Array | None:
         problem, y = self._problem, witness.point

@@ -24,7 +24,10 @@ def most_held(entries: KernelOracle) -> int:
 
 def on_kernel(game: Game, on_rows: Solver) -> Iterator[Candidate]:
     """SMO; but where that stops halving the gap, as on unscaled data, a factor of K."""
-    n, is_batch = game.oracle.shape[0], game.problem.blocks > 1
+    n, is_batch = (
+        game.oracle.shape[0],
+        game.problem.is_soft_margin and game.problem.losses.count > 1,
+    )
     is_held = not game.y_cost.is_mixture and n <= most_held(game.oracle.entries())
     if is_batch or is_held:
         yield from at_once(game)

@@ -5,20 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Array, Vector
-from ...costs.sample_weights import sample_weights
 from ...game import Candidate, Game
 
 _MARGIN_SHIFT = 0.25  # of the relative tolerance
 
 
 class Dual(NamedTuple):
-    """Minimise q . K q / 2 + sum(ridges v^2) / 2 - gain . v, where q = flips * v is x.
+    """Minimise q . K q / 2 + sum(ridges v^2) / 2 - gain . v, where q = to_x * v is x.
 
     v = to_y * y stays within [low, high]. If `is_summed`, each group of v keeps its sum.
     """
 
     to_y: Vector
-    flips: Vector
+    to_x: Vector
     low: Vector
     high: Vector
     ridges: Vector
@@ -42,7 +41,7 @@ def dual_of(game: Game) -> Dual:
     ones, zeros = np.ones(n), np.zeros(n)
     if game.y_cost.is_mixture:
         return Dual(ones, -signs, zeros, ones * game.rows.cap, zeros, zeros, game.rows.group, True)
-    losses = sample_weights(game.problem.plane_costs)[0]
+    losses = game.problem.losses
     margin = 1.0 if losses.is_squared else 1 + margin_shift(game)
     low, high = np.where(signs > 0, -losses.caps, 0.0), np.where(signs > 0, 0.0, losses.caps)
     gain, group = -signs * margin, np.zeros(n, np.uint8)

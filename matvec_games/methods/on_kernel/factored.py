@@ -79,9 +79,9 @@ def by_factoring(game: Game, on_rows: Solver) -> Generator[Candidate, None, bool
     (L, pivots), signs = found, signs_of(game)
     given = game.tolerance
     tolerance = Tolerance(given.eps and given.eps * _TIGHTER, given.rtol and given.rtol * _TIGHTER)
-    is_mixture = game.y_cost.is_mixture  # or the signs are in the problem's flips
+    is_mixture = game.y_cost.is_mixture  # or the signs are in its cost
     matrix = signs[:, None] * L if is_mixture else L
-    inner = game.subgame(matrix, game.y_cost, game.x_cost, tolerance, game.problem.flips)
+    inner = game.subgame(matrix, game.y_cost, game.x_cost, tolerance)
     solver = on_rows if is_mixture else lambda one: newton(one, one.start_x[None], None)
     floor = ZERO_FLOOR * inner.scale * is_mixture
     w, y = yield from solve_inside(inner, solver, lambda: max(inner.target(), floor))

@@ -9,12 +9,12 @@ from ..._arrays import MOST_COPIED, pieces
 from ..._compiled import in_slices, kernel
 from ..._types import Array
 from ...game import Candidate, Game
-from ...rounding import UNIT
+from ...rounding import FEW_ROUNDINGS
 from .dual import checked, dual_of, margin_shift, signs_of
 from .pairs import read_row, smo
 
 FEW_SAMPLES = 150  # so few are solved to the last digits
-_LAST_DIGITS = 1e-11  # of a score, which is 1 on the margin
+_FINEST = 1e-11  # of a score, which is 1 on the margin
 _STEPS_PER_ROW = 300  # for at most FEW_SAMPLES rows
 
 
@@ -41,10 +41,10 @@ def _solve_blocks(
                 read_row(Q, i, source)
                 descent -= v[i] * Q[i]
         # Scores that are right to within the shift leave a gap of three such shifts at most.
-        enough = _LAST_DIGITS if n <= FEW_SAMPLES else max(shift, _LAST_DIGITS)
+        enough = _FINEST if n <= FEW_SAMPLES else max(shift, _FINEST)
         most, steps[block], aim = _STEPS_PER_ROW * min(n, FEW_SAMPLES), 0, 1.0
         for _ in range(2):  # a few samples aim beyond the margin only by the rounding found first
-            beyond = min(shift, 8 * UNIT * np.abs(v).sum()) if n <= FEW_SAMPLES else shift
+            beyond = min(shift, FEW_ROUNDINGS * np.abs(v).sum()) if n <= FEW_SAMPLES else shift
             before, aim, left = aim, 1.0 if ridges.any() else 1 + beyond, most - steps[block]
             descent += gain * (aim - before)
             steps[block] += smo(Q, descent, v, low, high, is_summed, n, 0.0, left, enough, source)

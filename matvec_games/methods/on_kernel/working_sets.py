@@ -21,7 +21,7 @@ _AIM, _LEAST_AIM = 0.9, 1e-3  # of the allowed gap, which leaves room for float3
 
 
 class WorkingSets:
-    """`image` is K @ x, for x = flips * v. `unit` is at least the Hessian's diagonal."""
+    """`image` is K @ x, for x = to_x * v. `unit` is at least the Hessian's diagonal."""
 
     def __init__(self, game: Game) -> None:
         self._game, self._signs, self._dual = game, signs_of(game), (dual := dual_of(game))
@@ -54,7 +54,7 @@ class WorkingSets:
         patience += 4 * math.ceil(game.shape[0] / _SIZE)
         while aim > _LEAST_AIM and pace.idle <= max(patience, pace.improved_at):
             has_moved = self._solve_on_next()
-            x, y = dual.flips * self._v, dual.to_y * self._v
+            x, y = dual.to_x * self._v, dual.to_y * self._v
             claim = game.candidate(x, self._signs * self._image, y, -self._image)
             target = game.target(claim.lower)
             if claim.upper - claim.lower <= aim * target or not has_moved:
@@ -89,7 +89,7 @@ class WorkingSets:
     def _solve_on_next(self) -> bool:
         """Returns whether anything moved."""
         dual, unit = self._dual, self._unit
-        descent = dual.gain - dual.flips * self._image - dual.ridges * self._v
+        descent = dual.gain - dual.to_x * self._image - dual.ridges * self._v
         if not (rows := self._choose(descent)).size:
             return False
         v, low, high = self._v[rows] * unit, dual.low[rows] * unit, dual.high[rows] * unit
@@ -104,14 +104,14 @@ class WorkingSets:
         return bool((v != before).any())
 
     def _move(self, rows: Array, new: Vector) -> None:
-        self._cache.add_product(rows, self._dual.flips[rows] * (new - self._v[rows]), self._image)
+        self._cache.add_product(rows, self._dual.to_x[rows] * (new - self._v[rows]), self._image)
         self._v[rows] = new
 
     def _hessian(self, rows: Array) -> Array:
         """The objective's Hessian on these rows, divided by `unit`."""
-        Q, flips = self._cache.block(rows), self._dual.flips[rows]
-        if flips.min() < 0 or self._unit != 1:
-            Q *= (flips / self._unit).astype(Q.dtype)
-            Q *= flips.astype(Q.dtype)[:, None]
+        Q, to_x = self._cache.block(rows), self._dual.to_x[rows]
+        if to_x.min() < 0 or self._unit != 1:
+            Q *= (to_x / self._unit).astype(Q.dtype)
+            Q *= to_x.astype(Q.dtype)[:, None]
         Q.flat[:: rows.size + 1] += self._dual.ridges[rows] / self._unit
         return Q

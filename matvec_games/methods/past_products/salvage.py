@@ -8,13 +8,12 @@ from ..._compiled import norm
 from ..._types import Array
 from ...costs.base import Cost
 from ...costs.simplex import Simplex
-from ...costs.stack import Stack
 from ...game import Game
+from ...rounding import NEGLIGIBLE
 from ..inner import Solver, solve_inside
 from .span import Span
 
 _MOST_ENTRIES, _MOST_STEPS = 1 << 22, 300  # so that it follows a limit or Ctrl-C within a moment
-_IN_SPAN = 1e-12  # of a point: what the span may miss of it
 
 
 def salvage(game: Game, solver: Solver, span: Span, lines: Array, read: Array) -> None:
@@ -25,18 +24,12 @@ def salvage(game: Game, solver: Solver, span: Span, lines: Array, read: Array) -
     basis, images = (read[:, None] == np.arange(span.dimension)) * 1.0, lines[read]
     x_cost: Cost | None = game.x_cost
     y_cost: Cost | None = game.y_cost
-    flips = problem.flips
     if _is_simplex(game.y_cost if adjoint else game.x_cost):
         basis, images = _with_best_mixture(game, span, basis, images)
         x_cost, y_cost = (x_cost, Simplex()) if adjoint else (Simplex(), y_cost)
     elif adjoint:
-        parts = [cost.part(read) for cost in problem.plane_costs]
         y_cost = (
-            parts[0] if len(parts) == 1 or None in parts else Stack((read.size, c) for c in parts)
-        )
-        y_cost, flips = (
-            None if None in parts else y_cost,
-            flips if flips is None else flips[:, read],
+            problem.losses.on_samples(read) if problem.is_soft_margin else game.y_cost.part(read)
         )
     elif round_ is not None and round_.is_centred:
         known = _joined(game, span, basis, images)
@@ -46,13 +39,13 @@ def salvage(game: Game, solver: Solver, span: Span, lines: Array, read: Array) -
     if x_cost is None or y_cost is None:
         return
     matrix = np.ascontiguousarray(images if adjoint else images.T)
-    inner = game.subgame(matrix, y_cost, x_cost, game.tolerance, flips)
+    inner = game.subgame(matrix, y_cost, x_cost, game.tolerance)
     with inner.oracle.released():
         for _ in islice(solve_inside(inner, solver), _MOST_STEPS):
             pass
     if (point := inner.state.claims.y if adjoint else inner.state.claims.x) is None:
         return
-    whole = (point.reshape(problem.planes, -1) @ basis).ravel()
+    whole = (point.reshape(problem.batch, -1) @ basis).ravel()
     if adjoint:
         game.observe(game.candidate(None, None, whole, inner.problem.adjoint(point)))
     else:
@@ -78,6 +71,6 @@ def _with_best_mixture(game: Game, span: Span, basis: Array, images: Array) -> t
         return basis, images
     known = _joined(game, span, basis, images)
     along = known.directions @ (rest := rest / rest.sum())
-    if norm(rest - along @ known.directions) > _IN_SPAN * norm(rest):
+    if norm(rest - along @ known.directions) > NEGLIGIBLE * norm(rest):
         return basis, images
     return np.vstack([basis, rest]), np.vstack([images, along @ known.products])

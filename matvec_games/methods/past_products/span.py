@@ -285,27 +285,18 @@ class Span:
 
     def padded(self, z: Vector) -> Vector:
         """Coordinates from when the span was smaller."""
-        return np.pad(z, (0, self.size - z.size))
+        return np.concatenate([z, np.zeros(self.size - z.size)])
 
-    def thick_restart(self, points: list[Vector], hessian: Array) -> list[Vector]:
-        """Shrink in place to these points, the latest moves and the Hessian's top eigenvectors.
+    def restart(self, points: list[Vector], hessian: Array) -> list[Vector]:
+        """A thick restart: keep these points, the latest moves and the Hessian's top eigenvectors.
 
         Returns the points in the new coordinates.
         """
         points, moves = ([self.padded(z) for z in some] for some in (points, self.moves))
         stiffest = np.linalg.eigh(hessian)[1][:, self.size - self.size // 4 :]
-        to_new = self.restart(np.column_stack([*points, *moves, stiffest]))
-        self.moves = deque((to_new @ move for move in moves), self.moves.maxlen)
-        return [to_new @ z for z in points]
-
-    def restart(self, kept: Array) -> Array:
-        """Shrink to the span of the columns of `kept`, in place.
-
-        Returns the matrix that takes old coordinates to new ones.
-        """
         root = np.linalg.cholesky(self.metric).T
-        Q = np.linalg.qr(root @ kept)[0]
-        mixes = np.linalg.solve(root, Q).T
+        Q = np.linalg.qr(root @ np.column_stack([*points, *moves, stiffest]))[0]
+        mixes, to_new = np.linalg.solve(root, Q).T, Q.T @ root
         first = self.point(mixes[0])
         self._mix(mixes)
         self.ledger.product(mixes.size * (self.width + self.dimension), self.size)
@@ -313,7 +304,8 @@ class Span:
         self._scales[:] = 1.0
         self.start(first)  # a real product, so that rounding cannot build up in the scores
         self.size, self.metric = len(mixes), np.eye(len(mixes))
-        return np.asarray(Q.T @ root)
+        self.moves = deque((to_new @ move for move in moves), self.moves.maxlen)
+        return [to_new @ z for z in points]
 
     def _mix(self, mixes: Array) -> None:
         k = self.size

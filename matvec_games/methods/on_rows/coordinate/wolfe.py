@@ -8,10 +8,11 @@ import numpy as np
 from ...._compiled import dot, kernel
 from ...._types import Array, Vector
 from ....linalg.triangular import back_substitute, forward_substitute
+from ....rounding import LAST_DIGITS
 
-# Shares of the diagonal. The first violated row of a cycle is independent in exact arithmetic, so
-# its squared pivot is raised to the first if rounding hides that. Later ones must pass the second.
-_ROUNDING, _CLEARLY_INDEPENDENT = 1e-14, 1e-7
+# Of the diagonal. A cycle's first violated row is independent in exact arithmetic, so its pivot is
+# raised if rounding hides that. A later row's squared pivot must pass this.
+_CLEARLY_INDEPENDENT = 1e-7
 SOLVED, PAUSED, FULL = 0, 1, 2
 
 
@@ -46,7 +47,7 @@ def admit(K: Array, group: Array, corral: Corral, size: int, row: int, surely: b
     pivot = K[row, row] + ridge - dot(new, new)
     if not (surely or pivot > _CLEARLY_INDEPENDENT * (K[row, row] + ridge)):
         return size
-    L[size, size] = math.sqrt(max(pivot, _ROUNDING * (K[row, row] + ridge)))
+    L[size, size] = math.sqrt(max(pivot, LAST_DIGITS * (K[row, row] + ridge)))
     for member in range(len(U)):
         U[member, size] = ((group[row] == member) - dot(new, U[member, :size])) / L[size, size]
     members[size], weights[size] = row, 0.0

@@ -18,7 +18,7 @@ from ....ledger import Ledger
 from ....linalg.triangular import cholesky, cholesky_solve, regularised_cholesky
 from ....oracles.black_box import stored_oracle
 from ....oracles.meter import MeteredOracle
-from ....rounding import FLOAT32_UNIT, UNIT
+from ....rounding import FLOAT32_UNIT, LAST_DIGITS
 from ...curvature import Curvature
 
 MOST_FACTORED = 2500  # rows of a matrix that is factored; beyond, conjugate gradients are used
@@ -132,7 +132,7 @@ class Directions:
         second, first = curvature.gram, curvature.sums[0]
         mean = first / curvature.weights.sum() * samples.losses.has_intercept
         is_single, diagonal = samples.dtype == np.float32, penalty * np.abs(second.diagonal())
-        ridge = (2 * FLOAT32_UNIT if is_single else 100 * UNIT) * diagonal
+        ridge = (2 * FLOAT32_UNIT if is_single else LAST_DIGITS) * diagonal
         hessian = _hessian(second, first, mean, penalty)
         if (factor := regularised_cholesky(hessian, ridge, self._ledger)) is None:
             factor = np.eye(d)  # the sums have overflowed
@@ -180,7 +180,7 @@ class Directions:
             block, weights = stored_oracle(X), np.bincount(rows, weights, X.shape[0])
         mean = block.rmatvec(weights) / weights.sum() * samples.losses.has_intercept
         squares = _column_squares(block.matrix, weights)
-        diagonal = 1 + np.maximum(squares - weights.sum() * mean**2, 100 * UNIT * squares)
+        diagonal = 1 + np.maximum(squares - weights.sum() * mean**2, LAST_DIGITS * squares)
 
         def hessian(v: Vector) -> Vector:
             samples.meter.check_time()

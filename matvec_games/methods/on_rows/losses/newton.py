@@ -6,14 +6,14 @@ import numpy as np
 
 from ...._compiled import dot
 from ...._types import Array, Vector
-from ....costs.sample_weights import sample_weights
 from ....game import Candidate, Game
+from ....rounding import LAST_DIGITS
 from .direction import MOST_FACTORED, Directions, Samples
 from .plane import Plane
 
 _HELD_BYTES = 1 << 28  # of Hessians; planes beyond that wait their turn
 _TINY = 5000  # entries; so small a problem is solved to its last digits, which costs nothing
-_LAST_DIGITS, _MOST_QUIET_STEPS = 1e-14, 150
+_MOST_QUIET_STEPS = 150
 _AIM = 0.9  # of the allowed gap, which leaves room for the certificate's rounding
 
 
@@ -21,7 +21,7 @@ def newton(game: Game, W: Array, Y: Array | None) -> Iterator[Candidate]:
     """Start from these planes and, under the hinge, from this y."""
     game.announce("newton")
     problem, view = game.problem, game.oracle.rows()
-    costs = sample_weights(problem.plane_costs)
+    costs = [member.losses for member in problem.members]
     losses, (n, d), k = costs[0], game.oracle.shape, len(W)
     origin = np.zeros(d)
     if losses.has_intercept:
@@ -43,7 +43,7 @@ def newton(game: Game, W: Array, Y: Array | None) -> Iterator[Candidate]:
     while True:
         descents = _descents(game, [planes[j] for j in working], origin)
         lower, upper = (np.array([getattr(p, side) for p in planes]) for side in ("lower", "upper"))
-        allowed = _LAST_DIGITS * upper if quiet_steps else aim * game.plane_targets(lower)
+        allowed = LAST_DIGITS * upper if quiet_steps else aim * game.plane_targets(lower)
         left = [
             j for j in range(k) if upper[j] - lower[j] > allowed[j] and not planes[j].has_stalled
         ]
@@ -52,7 +52,7 @@ def newton(game: Game, W: Array, Y: Array | None) -> Iterator[Candidate]:
             W, Y = np.array([p.best_w for p in planes]), np.array([p.best_y for p in planes])
             yield game.joint_candidate(W, upper, Y, lower)
         if not left:  # the run goes on only if the proof fell short of the claim
-            if aim < _LAST_DIGITS or any(plane.has_stalled for plane in planes):
+            if aim < LAST_DIGITS or any(plane.has_stalled for plane in planes):
                 return
             aim, working = aim / 10, list(range(k))
             continue

@@ -4,12 +4,12 @@ import numpy as np
 
 from ...._compiled import dot, kernel
 from ...._types import Vector
-from ....costs.base import SLACK
 from ....costs.logistic import sigmoid
 from ....costs.sample_weights import SampleWeights
 from ....costs.searches import line_minimum
 from ....game import Game
 from ....game.pace import Pace
+from ....rounding import NEGLIGIBLE
 
 _LINE_ACCURACY = 0.01
 # The hinge is smoothed over a band of slacks, of width 1 / penalty, which starts at least as wide
@@ -142,7 +142,7 @@ class Plane:
         if self._upper < self.upper:
             self.upper, self.best_w = self._upper, self.w
         if self._loss and not self._losses.is_logistic:
-            worst = float(self._slack.max()) + SLACK
+            worst = float(self._slack.max()) + NEGLIGIBLE
             if worst < _NEARLY_HARD and size / (1 - worst) ** 2 < self.upper:
                 self.upper, self.best_w = size / (1 - worst) ** 2, self.w / (1 - worst)
         if self._lower > self.lower:

@@ -4,7 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ....costs import Squares
+from ....costs.sample_weights import SampleWeights
 from ....game import Candidate, Game
+from ....game.game import _surveyed
+from ....game.problem import Problem
+from ....game.tolerance import Tolerance
 from ....oracles.views import RowView
 from .direction import MOST_FACTORED
 from .newton import newton
@@ -22,7 +27,10 @@ def _can_sweep(view: RowView) -> bool:
 
 def least_losses(game: Game, *, must_sweep: bool = False) -> Iterator[Candidate]:
     """Sweep for as long as a finish by Newton's method would take, and then let that finish."""
-    view, (n, d), planes = game.oracle.rows(), game.oracle.shape, game.problem.planes
+    if (ridge := game.x_cost.round.stiffness) != 1:  # type: ignore[union-attr]
+        yield from _under_unit_ridge(game, ridge, must_sweep)
+        return
+    view, (n, d), planes = game.oracle.rows(), game.oracle.shape, game.problem.batch
     W = game.start_x.reshape(planes, d)
     Y = game.start_y.reshape(planes, n) if game.is_warm else None
     side = min(n, d)
@@ -35,3 +43,18 @@ def least_losses(game: Game, *, must_sweep: bool = False) -> Iterator[Candidate]
         W, Y = sweeps.W, sweeps.Y
         del sweeps
     yield from newton(game, W, Y)
+
+
+def _under_unit_ridge(game: Game, ridge: float, must_sweep: bool) -> Iterator[Candidate]:
+    """Dividing the objective by the ridge leaves x as it is, and divides y and the bounds."""
+    losses, (eps, rtol) = game.problem.losses, (game.tolerance.eps, game.tolerance.rtol)
+    y_cost = SampleWeights(losses.signs, losses.weights / ridge, losses.loss, losses.has_intercept)
+    problem = Problem(game.oracle, y_cost, Squares())
+    inner = _surveyed(problem, Tolerance(eps and eps / ridge, rtol), game.rng)
+    inner.state.report = game.state.report
+    if game.is_warm:
+        inner.start_from(game.start_x, game.start_y / ridge)
+    for claim in least_losses(inner, must_sweep=must_sweep):
+        inner.observe(claim)
+        x, upper, y, lower = claim
+        yield Candidate(x, ridge * upper, None if y is None else ridge * y, ridge * lower)

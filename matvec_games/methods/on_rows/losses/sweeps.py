@@ -8,7 +8,6 @@ import numpy as np
 
 from ...._compiled import SLICE_WORK, dot, in_threads, kernel, threads_for
 from ...._types import Array, Vector
-from ....costs.sample_weights import sample_weights
 from ....game import Candidate, Game
 from ....game.bounds import claimed, conceded
 from ....game.pace import Pace
@@ -128,9 +127,9 @@ class SoftSweeps:
 
     def __init__(self, game: Game) -> None:
         self._game, self._problem, view = game, game.problem, game.oracle.rows()
-        self._costs = sample_weights(game.problem.plane_costs)
+        self._costs = [member.losses for member in game.problem.members]
         self._signs = np.array([cost.signs for cost in self._costs])
-        losses, (n, d), k = self._costs[0], game.oracle.shape, self._problem.planes
+        losses, (n, d), k = self._costs[0], game.oracle.shape, self._problem.batch
         self._mean, along, squares = np.zeros(d), np.zeros(n), view.norms**2
         if losses.has_intercept:
             self._mean = game.oracle.rmatvec(losses.weights / losses.weights.sum())
@@ -228,8 +227,8 @@ class SoftSweeps:
         scores = -signs * problem.samples_times(W[planes])
         gradients = problem.transposed_times(-signs * self._feasible[planes])
         for j, own, gradient in zip(planes.tolist(), scores, gradients, strict=True):
-            upper[j] = conceded(problem, False, j, W[j], own, None).amount
-            lower[j] = -conceded(problem, True, j, self._feasible[j], gradient, None).amount
+            upper[j] = conceded(problem.members[j], False, W[j], own, None).amount
+            lower[j] = -conceded(problem.members[j], True, self._feasible[j], gradient, None).amount
         self._states[:, _DUAL] = np.maximum(lower, 0)
         short = upper - lower > self._game.plane_targets(lower)
         self._has_moved = short | (not short.any())

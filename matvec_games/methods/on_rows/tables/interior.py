@@ -8,10 +8,10 @@ from ...._compiled import dot, kernel
 from ...._types import Array, Vector
 from ....linalg.triangular import back_substitute, forward_substitute, regularised_cholesky
 from ....oracles import MeteredOracle
+from ....rounding import LAST_DIGITS
 
 _MOST_STEPS = 60
 _TO_BOUNDARY = 0.99
-_LAST_DIGITS = 1e-14  # of the payoffs' spread
 _MOST_POLISHED = 1 << 15  # entries between the two supports
 
 
@@ -94,15 +94,15 @@ def _interior_point(A: Array, accuracy: float, oracle: MeteredOracle) -> Point:
     (n, d), ledger, B = A.shape, oracle.ledger, np.empty(A.shape)
     x, y = np.full(d, 1 / d), np.full(n, 1 / n)
     scores, losses = A @ x, y @ A
-    room = max(scores.max() - losses.min(), _LAST_DIGITS) / 2
+    room = max(scores.max() - losses.min(), LAST_DIGITS) / 2
     now = Point(x, losses - losses.min() + room, y, scores.max() + room - scores)
     best, least = now, np.inf
     for _ in range(_MOST_STEPS):
         claimed = dot(now.x, now.z) + dot(now.y, now.s)
-        if not claimed > _LAST_DIGITS or claimed <= 30 * accuracy or least == np.inf:
+        if not claimed > LAST_DIGITS or claimed <= 30 * accuracy or least == np.inf:
             if (gap := _gap(A, now.x, now.y)) < least:
                 best, least = Point(*(part.copy() for part in now)), gap
-            if least <= accuracy or not claimed > max(_LAST_DIGITS, least / 1000):
+            if least <= accuracy or not claimed > max(LAST_DIGITS, least / 1000):
                 break
         oracle.check_time()
         _centred(A, now.y, now.s, B)

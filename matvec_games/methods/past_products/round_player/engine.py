@@ -1,9 +1,7 @@
 """The round player stays in the span of past directions, and the other takes proximal steps."""
 
 import math
-from collections import deque
 from collections.abc import Iterator
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -28,16 +26,13 @@ _PATIENCE = 150  # steps that leave a plane's gap as it was, and add nothing to 
 
 
 class _Samples:
-    """X itself, for planes. With an intercept, its products lose their mean, and any offset."""
+    """A soft margin's X. With an intercept, its products lose their mean, and so any offset."""
 
     def __init__(self, game: Game) -> None:
         oracle = game.oracle
         self.shape, self.rmatvec, self.rmatmat = oracle.shape, oracle.rmatvec, oracle.rmatmat
-        has_intercept = game.problem.plane_costs[0].balance is not None
-        self._oracle, self._is_centred = (
-            oracle,
-            has_intercept and game.problem.space.has_coordinates,
-        )
+        self._oracle = oracle
+        self._is_centred = game.y_cost.balance is not None and game.problem.space.has_coordinates
 
     def centred(self, answers: Array) -> Array:
         return answers - answers.mean(axis=0) if self._is_centred else answers
@@ -56,9 +51,7 @@ class _Plane:
         self.index, self.points, self.amounts = index, [u, z], [math.inf, math.inf]
         self.model: Model | None = None
         self.merit = (math.inf, math.inf)  # the anchor's cost, and its gradient's square
-        self.gain, self.pace, self.rest = _FIRST_GAIN, Pace(0.999), math.inf
-        self.is_solved, self.shortest = True, math.inf
-        self.moves: deque[Vector] = deque()
+        self.gain, self.pace, self.is_solved = _FIRST_GAIN, Pace(0.999), True
 
     @property
     def gap(self) -> float:
@@ -80,10 +73,10 @@ class RoundPlayer:
         round_ = y_round if self._is_y else x_round
         assert round_ is not None
         self._round = round_
-        source = None if problem.flips is None else _Samples(game)
+        source = _Samples(game) if problem.is_soft_margin else None
         size = n if self._is_y else d
         self._span = span_for(game, min(capacity, size), adjoint=self._is_y, source=source)
-        starts = [z.reshape(problem.planes, -1) for z in (game.start_x, game.start_y)]
+        starts = [z.reshape(problem.batch, -1) for z in (game.start_x, game.start_y)]
         starts = starts[:: -1 if self._is_y else 1]
         self._planes = [_Plane(k, *pair) for k, pair in enumerate(zip(*starts, strict=True))]
         self._centre = np.broadcast_to(round_.centre, size) if np.any(round_.centre) else None
@@ -91,11 +84,11 @@ class RoundPlayer:
         self._source, self._width = source, 1
 
     def _signs(self, plane: _Plane) -> Any:
-        flips = self._problem.flips
-        return (-1.0 if self._is_y else 1.0) if flips is None else flips[plane.index]
+        signs = self._problem.signs
+        return (-1.0 if self._is_y else 1.0) if signs is None else signs[plane.index]
 
     def _cost(self, plane: _Plane) -> Any:
-        return self._game.x_cost if self._is_y else self._problem.plane_costs[plane.index]
+        return self._game.x_cost if self._is_y else self._problem.members[plane.index].y_cost
 
     def steps(self) -> Iterator[Candidate]:
         if self._centre is not None:
@@ -141,10 +134,8 @@ class RoundPlayer:
         if amount < plane.amounts[is_other]:
             plane.points[is_other], plane.amounts[is_other] = point, amount
 
-    def _offer_round(self, plane: _Plane, model: Model, inside: Vector | None = None) -> None:
-        """`inside` is the span's point, if that has been formed."""
-        inside = self._span.point(model.q) if inside is None else inside
-        scores, radius = model.scores, self._round.radius
+    def _offer_round(self, plane: _Plane, model: Model) -> None:
+        inside, scores, radius = self._span.point(model.q), model.scores, self._round.radius
         if model.r > radius:
             shrink = radius / model.r
             inside, scores = shrink * inside, self._base + shrink * (scores - self._base)
@@ -185,9 +176,7 @@ class RoundPlayer:
         if self._linear.size < span.size:
             newest = span.directions[self._linear.size :]
             inner = (
-                newest @ np.broadcast_to(linear, span.dimension)
-                if np.any(linear)
-                else 0 * newest[:, 0]
+                newest @ (linear + np.zeros(span.dimension)) if np.any(linear) else 0 * newest[:, 0]
             )
             self._linear = np.concatenate([self._linear, inner])
         return self._linear
@@ -249,17 +238,15 @@ class RoundPlayer:
     def _solve(self, plane: _Plane) -> None:
         model = plane.model
         assert model is not None
-        before = np.pad(model.q, (0, self._span.size - model.q.size))
-        plane.is_solved = model.solve(self._linear_part(), _ACCURACY, 0.0, _MOST_NEWTON_STEPS)
-        plane.moves.append(model.q - before)
-        if len(plane.moves) > self._span.capacity // (4 * len(self._planes)):
-            plane.moves.popleft()
+        before = self._span.padded(model.q)
+        plane.is_solved = model.solve(self._linear_part(), _ACCURACY, _MOST_NEWTON_STEPS)
+        self._span.moves.append(model.q - before)
 
     def _run_on(self, plane: _Plane) -> None:
         """Near the end, take further steps inside the model: a better bound for no product."""
         assert plane.model is not None
         lower = -plane.amounts[not self._is_y]
-        target, gap = self._game.state.goal.target(lower, len(self._planes)), plane.gap
+        target, gap = self._game.plane_targets(np.full(len(self._planes), lower))[0], plane.gap
         plane.gain *= 0.9
         if not target < gap or (plane.gain * gap > target and self._span.size % 16):
             return
@@ -267,26 +254,20 @@ class RoundPlayer:
         for _ in range(_RUN_ON):
             model.anchor, model.weight = model.z, _RUN_ON_SHRINK * model.weight
             model.settle(0.0)
-            model.solve(self._linear, _ACCURACY, 0.0, _RUN_ON_STEPS)
+            model.solve(self._linear, _ACCURACY, _RUN_ON_STEPS)
             self._offer_round(plane, model)
             if plane.gap <= target:
                 break
         plane.gain = 0.7 * plane.gap / gap if math.isfinite(gap) else _FIRST_GAIN
 
     def _restart(self) -> None:
-        """Keep each plane's point, its latest moves, and the stiffest directions."""
-        k, planes = self._span.size, [plane for plane in self._planes if plane.model]
-        models = [plane.model for plane in planes if plane.model]
-        points = [np.pad(model.q, (0, k - model.q.size)) for model in models]
-        moves = [[np.pad(move, (0, k - move.size)) for move in plane.moves] for plane in planes]
-        stiff = np.linalg.eigh(sum(model.hessian() for model in models))[1][:, k - k // 4 :]
-        to_new = self._span.restart(
-            np.column_stack([*points, np.eye(k)[-1], *chain(*moves), stiff])
-        )
+        """The newest direction is kept too, since no step has used it yet."""
+        models = [plane.model for plane in self._planes if plane.model]
+        points = [*(model.q for model in models), np.eye(self._span.size)[-1]]
+        kept = self._span.restart(points, np.sum([model.hessian() for model in models], axis=0))
         self._linear = np.zeros(0)
-        for plane, model, q, own in zip(planes, models, points, moves, strict=True):
-            plane.moves = deque(to_new @ move for move in own)
-            model.rebase(to_new @ q)
+        for model, q in zip(models, kept, strict=False):
+            model.rebase(q)
 
 
 def _worth_a_move(cost: Any, z: Vector, scores: Vector, distance: float) -> float:

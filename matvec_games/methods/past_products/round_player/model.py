@@ -16,12 +16,12 @@ import numpy as np
 from ...._compiled import dot, norm
 from ...._types import Array, Vector
 from ....costs.base import Cost, Round
-from ....linalg.triangular import cholesky, cholesky_solve
+from ....linalg.triangular import cholesky_solve, regularised_cholesky
+from ....rounding import LAST_DIGITS
 from ...curvature import Curvature
 from ..span import Span
 
 _LINE_ACCURACY, _MOST_TRIALS = 0.2, 40
-_ROUNDING = 1e-14  # of the Hessian's diagonal, added to keep it definite
 _EDGE = 4.0  # the stiffness of a ball's edge, in multipliers for each radius
 _APPROACH = 0.6  # of the residual
 _SOFTENING = 0.3  # of the stiffness, in a step that went well
@@ -111,14 +111,13 @@ class Model:
         self._span.ledger.reduction(scores.size, 4)
         return self.cost.prox(self.anchor + scores * (1 / self.weight), 1 / self.weight)
 
-    def solve(self, linear: Vector, accuracy: float, floor: float, most_steps: int) -> bool:
-        """Until the gradient is `accuracy` beside z's move from its anchor, or below `floor`.
+    def solve(self, linear: Vector, accuracy: float, most_steps: int) -> bool:
+        """Until the gradient is `accuracy` beside z's move from its anchor.
 
         `linear` holds the inner products of the round cost's linear term with the span.
         """
         span = self._span
-        if self.q.size < span.size:
-            self.q = np.concatenate([self.q, np.zeros(span.size - self.q.size)])
+        self.q = span.padded(self.q)
         if 100 * norm(self.q) < self._longest:  # the scores still hold a longer q's rounding
             self.refresh()
         self.z = self._reply(self.scores)
@@ -131,7 +130,7 @@ class Model:
             moved = (self.weight * self.radial.stiffness(self.r)) ** 0.5 * norm(
                 self.z - self.anchor
             )
-            if norm(gradient) <= max(accuracy * moved, floor, 1e-13 * norm(self.pull)):
+            if norm(gradient) <= max(accuracy * moved, 1e-13 * norm(self.pull)):
                 return True
             if steps == most_steps:
                 break
@@ -153,17 +152,14 @@ class Model:
 
     def _direction(self, gradient: Vector, outward: Vector, across: float, along: float) -> Vector:
         hessian = self.hessian()
-        ridge = _ROUNDING * np.abs(
+        ridge = LAST_DIGITS * np.abs(
             self.curvature.gram.diagonal() / self.weight + hessian.diagonal()
         )
         hessian += max(across, 1e-3 * self.radial.stiffness(self.r)) * self._span.metric
         if along != across and self.r:
             hessian += np.outer(outward * ((along - across) / self.r**2), outward)
-        for _ in range(8):
-            self._span.ledger.factorisation(len(hessian))
-            if (factor := cholesky(hessian + np.diag(ridge))) is not None:
-                return -cholesky_solve(factor, gradient)
-            ridge = 100 * ridge + _ROUNDING * ridge.max()
+        if (factor := regularised_cholesky(hessian, ridge, self._span.ledger)) is not None:
+            return -cholesky_solve(factor, gradient)
         return -gradient / self.radial.stiffness(self.r)
 
     def _move(self, direction: Vector, first_slope: float, outward: Vector) -> bool:

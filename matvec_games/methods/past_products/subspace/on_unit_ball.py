@@ -175,6 +175,6 @@ class _Run:
 
     def _restart(self) -> None:
         points = [self.model.z, self.mixture.coordinates]
-        z, gradient = self.span.thick_restart(points, self.model.hessian())
+        z, gradient = self.span.restart(points, self.model.hessian())
         self.mixture.restart(gradient)
         self.model.restart(z)
