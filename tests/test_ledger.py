@@ -45,7 +45,8 @@ def test_the_work_of_a_whole_solve_as_counted_on_paper():
     # All entries are below the first level, 0. So it tries 0, then its bracket's low end, then
     # Newton's step, which is exact; a fourth pass writes y.
     projection = 4 * n
-    assert counts.work == products + norms + maxima + reply + projection
+    rounding = n  # y . (the rows' lengths)
+    assert counts.work == products + norms + maxima + reply + projection + rounding
 
 
 @pytest.mark.parametrize("method", ALL_METHODS)
