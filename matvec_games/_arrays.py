@@ -9,6 +9,8 @@ PIECE = 1 << 20
 """The entries that a pass copies at a time."""
 MOST_COPIED = 1 << 23
 """The entries of the largest submatrix that a solver copies whole."""
+MOST_REWRITTEN = 1 << 27
+"""The entries of the largest matrix that is copied to move or rescale its columns."""
 
 
 def pieces(count: int, entries: float, most: int = PIECE) -> list[slice]:

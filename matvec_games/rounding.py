@@ -17,6 +17,12 @@ LAST_DIGITS = 1e-14
 """About a hundred roundings. A solver in float64 aims no finer, and a pivot below it is noise."""
 NEGLIGIBLE = 1e-12
 """Numbers that differ by this share, after a long sum or a user's formula, count as equal."""
+ILL_CONDITIONED = 1e11
+"""A Gram matrix with a larger condition number has lost its small eigenvalues."""
+FLOAT32_RANGE = 1e15
+"""Squared lengths within this factor of 1 can be summed in float32 without overflow."""
+RESCALING = 1.37
+"""Not a power of two, so the product of a query times this rounds differently."""
 
 _SPLITTER = 2.0**27 + 1
 _FORMULA = 8  # roundings that are allowed for the formula of one term

@@ -3,12 +3,12 @@
 import numpy as np
 import scipy.sparse as sp
 
+from .._arrays import PIECE, dense, pieces
 from .._types import Array, Matrix, Vector
+from ..rounding import LAST_DIGITS
 
-_PIECE = 1 << 18  # entries that are copied at a time
 _DWARFS = 1e4  # a column with this many times the variance of all smaller ones has another unit
 _MOST_STIFFNESS = 1e12  # C times a variance; beyond, the norm is invisible beside the loss
-_ROUNDING = 1e-28  # a variance below this share of the squared mean is rounding
 
 
 def column_moments(X: Matrix, weights: Vector | None = None) -> tuple[Vector, Vector]:
@@ -28,10 +28,10 @@ def column_moments(X: Matrix, weights: Vector | None = None) -> tuple[Vector, Ve
             np.bincount(X.indices, each * (X.data - mean[X.indices]) ** 2, d) + unstored * mean**2
         )
     else:
-        pieces = [slice(i, i + max(1, _PIECE // d)) for i in range(0, n, max(1, _PIECE // d))]
-        mean = np.sum([shares[rows] @ X[rows] for rows in pieces], axis=0)
-        variance = np.sum([shares[rows] @ (X[rows] - mean) ** 2 for rows in pieces], axis=0)
-    return mean, np.where(variance > _ROUNDING * mean**2, variance, 0.0)
+        cuts = pieces(n, d, PIECE // 4)
+        mean = np.sum([shares[rows] @ X[rows] for rows in cuts], axis=0)
+        variance = np.sum([shares[rows] @ (X[rows] - mean) ** 2 for rows in cuts], axis=0)
+    return mean, np.where(variance > (LAST_DIGITS * mean) ** 2, variance, 0.0)
 
 
 def usual_penalty(variances: Vector) -> float:
@@ -58,6 +58,6 @@ def standardisation(X: Matrix, centre: bool) -> tuple[Vector, Vector]:
 def standardised(X: Matrix, offset: Vector, scale: Vector) -> Matrix:
     if sp.issparse(X) and not offset.any():
         return sp.csr_array(X @ sp.diags_array(1 / scale))
-    moved = (X.toarray() if sp.issparse(X) else X) - offset
+    moved = dense(X) - offset
     moved /= scale
     return moved

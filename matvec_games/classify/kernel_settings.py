@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
+from itertools import combinations_with_replacement
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from .._arrays import pieces
 from .._types import Array, Matrix, Vector
 from .._validation import require_choice, require_integer, require_positive
 from ..oracles import as_oracle
@@ -21,7 +23,6 @@ from .scoring import is_operator
 KERNELS = ("linear", "rbf", "poly", "precomputed")
 USUAL_CACHE_SIZE = 1000  # megabytes
 _ASYMMETRY = 1e-5  # of the largest entry, which float32's rounding stays within
-_PIECE = 1024
 
 OracleFor = Callable[[Array], Oracle]
 """The Gram oracle of some of the samples."""
@@ -84,13 +85,10 @@ def precomputed_oracles(K: Any, cache_size: float) -> OracleFor:
 
 def _require_symmetric(K: Matrix) -> None:
     allowed = _ASYMMETRY * float(np.abs(K.diagonal()).max())
-    for start in range(0, K.shape[0], _PIECE):
-        for other in range(start, K.shape[0], _PIECE):
-            rows, columns = slice(start, start + _PIECE), slice(other, other + _PIECE)
-            if abs(K[rows, columns].astype(np.float64) - K[columns, rows].T).max() > allowed:
-                raise ValueError(
-                    "a precomputed kernel must be symmetric, and positive semidefinite"
-                )
+    cuts = pieces(K.shape[0], 1024)
+    for rows, columns in combinations_with_replacement(cuts, 2):
+        if abs(K[rows, columns].astype(np.float64) - K[columns, rows].T).max() > allowed:
+            raise ValueError("a precomputed kernel must be symmetric, and positive semidefinite")
 
 
 def _restricted(whole: Oracle, rows: Array) -> Oracle:

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from .._arrays import PIECE, pieces
 from .._types import Array, Matrix
 from ..oracles import as_oracle
 from ..oracles.base import Oracle
 
-_PIECE = 1 << 17  # entries that are converted to float64 at a time
 NO_PROBABILITIES_BY_PAIRS = (
     "a kernel model of more than two classes votes by pairs, and has no probabilities; "
     "fit each class against the rest, as scikit-learn's OneVsRestClassifier does"
@@ -31,11 +31,11 @@ def linear_scores(X: Matrix, coef: Array, intercept: Array) -> Array:
         return np.asarray(X @ weights + intercept)
     scores = np.tile(np.asarray(intercept, float), (n, 1))
     if sp.issparse(X) and X.format == "csc":
-        for start in range(0, d, step := max(1, max(_PIECE, n) * d // max(X.size, 1))):
-            scores += X[:, start : start + step] @ weights[start : start + step]
+        for cut in pieces(d, X.size / d, max(PIECE // 8, n)):
+            scores += X[:, cut] @ weights[cut]
         return scores
-    for start in range(0, n, step := max(1, _PIECE * n // max(X.size, 1))):
-        scores[start : start + step] += X[start : start + step].astype(np.float64) @ weights
+    for cut in pieces(n, X.size / max(n, 1), PIECE // 8):
+        scores[cut] += X[cut].astype(np.float64) @ weights
     return scores
 
 

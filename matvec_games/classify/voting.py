@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from .._arrays import PIECE, dense, pieces
 from .._types import Array, Matrix, Vector
 from ..oracles.kernels.functions import OVERFLOW, Kernel
 from .scoring import is_operator, linear_scores
 
-_PIECE = 1 << 22  # pairs' scores that are held at a time
 _FEW_PAIRS = 64  # with more, most coefficients are 0
 
 
@@ -37,15 +37,13 @@ class Expansion:
     ) -> tuple["Expansion", Array]:
         """From each pair's rows and their coefficients. Also returns the support."""
         table = np.zeros((classes - 1, codes.size))
-        for (first, second), (rows, coef) in zip(
-            combinations(range(classes), 2), pairs, strict=True
-        ):
+        names = combinations(range(classes), 2)
+        for (first, second), (rows, coef) in zip(names, pairs, strict=True):
             table[np.where(codes[rows] == first, second - 1, first), rows] = coef
         used = np.flatnonzero(table.any(axis=0))
         support = used[np.argsort(codes[used], kind="stable")]
-        return cls(
-            table[:, support], np.bincount(codes[support], minlength=classes), intercept
-        ), support
+        n_support = np.bincount(codes[support], minlength=classes)
+        return cls(table[:, support], n_support, intercept), support
 
     def among(self, is_fitted: Array) -> "Expansion":
         """Laid out for more classes, where each that was not fitted loses to each that was."""
@@ -80,14 +78,9 @@ class Expansion:
     def scores(self, kernel: Kernel, vectors: Matrix, X: Matrix, by_pair: bool = False) -> Array:
         """A column for each class, or for each pair of them."""
         table, origin = self._by_pairs(), kernel.origin(vectors)
-        X, step = X.tocsr() if sp.issparse(X) else X, max(1, _PIECE // self.intercept.size)
-        pieces = (
-            X[start : start + step] if step < X.shape[0] else X
-            for start in range(0, X.shape[0], step)
-        )
-        scores = np.vstack(
-            [self._vote(kernel.times(piece, vectors, table, origin), by_pair) for piece in pieces]
-        )
+        X, cuts = X.tocsr() if sp.issparse(X) else X, pieces(X.shape[0], table.shape[1], 4 * PIECE)
+        each = (kernel.times(X[cut], vectors, table, origin) for cut in cuts)
+        scores = np.vstack([self._vote(piece, by_pair) for piece in each])
         if not np.isfinite(scores).all():
             raise ValueError(OVERFLOW)
         return scores
@@ -95,7 +88,7 @@ class Expansion:
     def precomputed_scores(self, K: Any, support: Array, by_pair: bool = False) -> Array:
         """K has a column for each training sample."""
         table, coef = self._by_pairs(), np.zeros((self.intercept.size, K.shape[1]))
-        coef[:, support] = (table.toarray() if sp.issparse(table) else table).T
+        coef[:, support] = dense(table).T
         K = K if is_operator(K) or sp.issparse(K) else np.asarray(K)
         return self._vote(linear_scores(K, coef, np.zeros(len(coef))), by_pair)
 

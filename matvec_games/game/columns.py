@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
+from .._arrays import PIECE, pieces
 from .._compiled import kernel
 from .._types import Array, Matrix, Vector
 from ..oracles import MeteredOracle
@@ -14,7 +15,6 @@ _PROBES = 3  # with fewer, one column in thousands would look a thousand times t
 _ROUNDING_SUMS = 16  # the error of a long sum, in roundings of its typical term
 _COLUMN_FLOOR = 1e-8  # of a column's spread: a margin below this in it counts as none
 _SETTLED = 1e-4  # of a column's spread: rounding beyond this could hide a margin that matters
-_PIECE = 1 << 18  # entries that are copied at a time
 
 
 @dataclass(frozen=True)
@@ -70,8 +70,8 @@ def units_of_rows(view: RowView, signs: Vector | None) -> ColumnUnits:
     elif sides.min() == sides.max():
         low, high = np.sort(sides[0] * np.array([matrix.min(axis=0), matrix.max(axis=0)], float), 0)
     else:
-        for start in range(0, n, step := max(1, _PIECE // d)):
-            piece = sides[start : start + step, None] * matrix[start : start + step]
+        for rows in pieces(n, d, PIECE // 4):
+            piece = sides[rows, None] * matrix[rows]
             low, high = np.minimum(low, piece.min(axis=0)), np.maximum(high, piece.max(axis=0))
     if signs is None:
         return ColumnUnits(np.zeros(d), np.maximum(high, -low))

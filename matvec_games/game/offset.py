@@ -3,8 +3,9 @@
 import numpy as np
 import scipy.sparse as sp
 
+from .._arrays import MOST_REWRITTEN, dense
 from .._compiled import norm
-from .._types import Array, Matrix, Vector
+from .._types import Vector
 from ..oracles.adapt import SignedOracle
 from ..oracles.base import Oracle
 from ..oracles.black_box import stored_oracle
@@ -12,7 +13,6 @@ from .problem import Problem
 
 _GLANCE = 8  # rows, which rule out nearly every matrix
 _FAR = 1e4  # times the spread of the samples
-_MOST_ENTRIES = 1 << 27  # of the moved copy
 
 
 def without_offset(problem: Problem) -> tuple[Oracle, Vector | None]:
@@ -23,18 +23,18 @@ def without_offset(problem: Problem) -> tuple[Oracle, Vector | None]:
     meter, balance = problem.oracle, problem.y_cost.balance
     if balance is None or not (meter.traits.is_trusted and meter.traits.has_rows):
         return meter.source, None
-    if (meter.traits.cost or 0) > _MOST_ENTRIES or not _may_be_far(meter.traits.row_norms):
+    if (meter.traits.cost or 0) > MOST_REWRITTEN or not _may_be_far(meter.traits.row_norms):
         return meter.source, None
     view = meter.rows()
     sides = view.row_signs if problem.is_soft_margin else -balance * view.row_signs
     rows = np.linspace(0, sides.size - 1, _GLANCE).astype(int)
     taken = view.take(rows)
     used = np.unique(taken.nonzero()[1])
-    few = sides[rows, None] * _dense(taken[:, used])
+    few = sides[rows, None] * dense(taken[:, used])
     far = used[np.abs(few[0]) > _FAR * norm(np.ptp(few, axis=0))]
     if not far.size:
         return meter.source, None
-    columns = sides[:, None] * _dense(view.matrix[:, far])
+    columns = sides[:, None] * dense(view.matrix[:, far])
     ratios = columns / columns[0]
     is_exact = ((ratios > 0.51) & (ratios < 1.99)).all(axis=0)  # in their differences
     if not is_exact.any():
@@ -53,7 +53,3 @@ def without_offset(problem: Problem) -> tuple[Oracle, Vector | None]:
 def _may_be_far(norms: Vector | None) -> bool:
     """Far samples are all about as long."""
     return norms is not None and bool(np.ptp(norms) < 100 / _FAR * norms[0])
-
-
-def _dense(matrix: Matrix) -> Array:
-    return np.asarray(matrix.toarray() if sp.issparse(matrix) else matrix, np.float64)

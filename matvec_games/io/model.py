@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from .._arrays import PIECE, pieces
 from .._types import Array, Matrix
 from ..classify.columns import standardised
 from ..classify.samples import as_samples, require_finite, require_finite_scores
@@ -51,7 +52,6 @@ _LAYOUTS = {
     },
     3: {"loss": (0, "U")},
 }
-_PIECE = 1 << 22  # entries that are standardised at a time
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -152,14 +152,11 @@ class Model:
         vectors.resize(vectors.shape[0], X.shape[1])
         offset, scale = np.r_[self.offset, [0] * unseen], np.r_[self.scale, [1] * unseen]
         X = X.tocsr() if sp.issparse(X) else X
-        step = max(
-            1,
-            _PIECE * X.shape[0] // max(X.size, 1)
-            if not self.offset.any()
-            else _PIECE // X.shape[1],
+        entries = X.shape[1] if self.offset.any() else X.size / X.shape[0]
+        each = (
+            standardised(X[cut], offset, scale) for cut in pieces(X.shape[0], entries, 4 * PIECE)
         )
-        pieces = (standardised(X[i : i + step], offset, scale) for i in range(0, X.shape[0], step))
-        return np.vstack([expansion.scores(kernel, vectors, piece) for piece in pieces])
+        return np.vstack([expansion.scores(kernel, vectors, piece) for piece in each])
 
     def _aligned(self, X: Any) -> Matrix:
         """Columns that have the model's names are found by them; others are taken in order."""
@@ -185,13 +182,8 @@ class Model:
         X = as_samples(X)
         if sp.issparse(X):
             X = X if X.format in ("csr", "csc") else X.tocsr()
-        elif not is_operator(X):
-            X = np.asarray(X)
-            X = (
-                X
-                if X.dtype.kind in "biuf"
-                else X.astype(np.float64, casting="same_kind" if X.dtype.kind == "c" else "unsafe")
-            )
+        elif not is_operator(X) and (X := np.asarray(X)).dtype.kind not in "biuf":
+            X = X.astype(np.float64, casting="same_kind" if X.dtype.kind == "c" else "unsafe")
         if len(X.shape) != 2 or X.shape[1] != width or not X.shape[0]:
             raise ValueError(
                 f"X has shape {X.shape}, but the model needs rows of {self.n_features} features"
@@ -233,10 +225,8 @@ class Model:
         raise FileError(path, "the model is damaged; fit it again")
 
     def _is_sound(self) -> bool:
-        classes, numbers = (
-            self.classes.size,
-            (self.coef, self.intercept, self.offset, self.scale, self.support_data),
-        )
+        classes = self.classes.size
+        numbers = self.coef, self.intercept, self.offset, self.scale, self.support_data
         is_linear = self.kernel == "linear"
         functions = classes if is_linear and classes > 2 else classes * (classes - 1) // 2
         return bool(

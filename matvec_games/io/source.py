@@ -11,10 +11,11 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from .._arrays import PIECE
+
 BYTES_PER_DIMENSION = 256
 """A solve holds about this much for each row and each column, whatever the matrix stores."""
 
-_PIECE = 1 << 20
 _DECOMPRESSORS = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2.open,
@@ -60,7 +61,7 @@ def read_bytes(path: str) -> bytes:
     pieces, size = [], 0
     try:
         with opener(io.BytesIO(data)) as stream:  # type: ignore[operator]
-            while piece := stream.read1(_PIECE):
+            while piece := stream.read1(PIECE):
                 pieces.append(piece)
                 size += len(piece)
                 if size > memory_bytes() // 4:

@@ -1,15 +1,14 @@
 """What to tell a user whose products contradict each other."""
 
 from .._types import LinearMap, Vector
+from ..rounding import RESCALING
 from .base import Oracle
 from .protocol import InconsistentOracleError
-
-_RESCALING = 1.37  # not a power of two, so the rescaled product rounds differently
 
 
 def rescaling_error(product: LinearMap, query: Vector, answer: Vector) -> Vector:
     """Noise shows in this, and a wrong adjoint does not."""
-    return product(_RESCALING * query) / _RESCALING - answer
+    return product(RESCALING * query) / RESCALING - answer
 
 
 def _about_threads(oracle: Oracle) -> str:

@@ -2,12 +2,11 @@
 
 import numpy as np
 
+from .._arrays import pieces
 from .._compiled import exact_kernel
 from .._types import Vector
 from ..rounding import add_product
 from .views import Lines, RowView, csr_lines, line
-
-_PIECE = 1 << 20  # entries that are converted at a time
 
 
 @exact_kernel
@@ -24,8 +23,7 @@ def precise_product(view: RowView, adjoint: bool, query: Vector) -> Vector:
     n, d = view.matrix.shape
     high, low = np.zeros((2, d if adjoint else n))
     query = query * view.row_signs if adjoint else query.copy()
-    for start in range(0, n, step := n if view.is_sparse else max(1, _PIECE // d)):
-        rows = slice(start, start + step)
+    for rows in [slice(n)] if view.is_sparse else pieces(n, d):
         if view.is_sparse:
             lines = csr_lines(view.matrix)
         else:

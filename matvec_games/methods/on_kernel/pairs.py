@@ -10,9 +10,9 @@ import numpy as np
 
 from ..._compiled import kernel
 from ..._types import Array, Vector
+from ...rounding import NEGLIGIBLE
 
 _INDEX = 2047  # the bits of an index, which limit a block to 2,048 rows
-_LEAST_CURVATURE = 1e-12  # of the diagonal, for samples that coincide
 
 
 @kernel
@@ -52,7 +52,7 @@ def _partner(
 ) -> tuple[int, int]:
     """The entry whose fall gains most beside a rise at descent `top`; and that of least descent."""
     best, least = np.int32(0), np.int32(0)
-    near, floor, two = np.float32(own), np.float32(_LEAST_CURVATURE), np.float32(2)
+    near, floor, two = np.float32(own), np.float32(NEGLIGIBLE), np.float32(2)
     for k in range(descent.size):
         gap = np.float32((top - descent[k]) * unit * can_fall[k])
         curvature = near + diagonal[k] - two * np.float32(row[k])
@@ -69,7 +69,7 @@ def smo(
     """Minimise until the worst violation is `share` of the first, or `enough`. Returns the steps.
 
     `descent` is minus the gradient. If `is_summed`, entries before `split` keep their sum, and so
-    do the rest. Q's diagonal is at most 1.
+    do the rest. Q's diagonal is at most 1. Samples that coincide get a negligible curvature.
     """
     if not is_summed:
         return _single_steps(Q, descent, v, low, high, share, most, enough, source)
@@ -102,7 +102,7 @@ def smo(
             worst[side] = 0.0
             continue
         worst[side], levels[side] = descent[i] - descent[least], descent[least] - enough
-        curvature = max(np.float64(Q[i, i]) + Q[j, j] - 2.0 * Q[i, j], _LEAST_CURVATURE)
+        curvature = max(np.float64(Q[i, i]) + Q[j, j] - 2.0 * Q[i, j], NEGLIGIBLE)
         up, down = high[i] - v[i], v[j] - low[j]
         step = min((descent[i] - descent[j]) / curvature, up, down)
         v[i], v[j] = high[i] if step == up else v[i] + step, low[j] if step == down else v[j] - step
@@ -129,7 +129,7 @@ def _single_steps(
             best = max(best, _packed(abs(descent[k]) if is_open else 0.0, k))
         i = best & _INDEX
         first = first or abs(descent[i])
-        new = min(max(v[i] + descent[i] / max(Q[i, i], _LEAST_CURVATURE), low[i]), high[i])
+        new = min(max(v[i] + descent[i] / max(Q[i, i], NEGLIGIBLE), low[i]), high[i])
         if abs(descent[i]) <= max(share * first, enough) or new == v[i]:
             return steps
         if source is not None and not source[3][i]:

@@ -5,7 +5,7 @@ from collections.abc import Generator, Iterator
 import numpy as np
 import scipy.sparse as sp
 
-from ..._arrays import MOST_COPIED, dense
+from ..._arrays import MOST_COPIED, MOST_REWRITTEN, dense
 from ..._compiled import dot, norm
 from ..._types import Array, Matrix, Vector
 from ...game import Candidate, Game
@@ -13,9 +13,8 @@ from ...game.columns import ColumnUnits
 from ...game.tolerance import ZERO_FLOOR, Tolerance
 from ...rounding import UNIT
 from ..inner import Solver, solve_inside
+from .coordinate.least_squares import NEAR_ZERO
 
-_MOST_ENTRIES = 1 << 27  # of the rescaled copy
-_SUSPECT = 1e-5  # of the rows' length: below this margin, the columns are looked at
 _SMALL_MARGIN = 1e-7  # of the rows' length
 _UNEVEN = 1e3  # an offset over the spread, or the longest column over the shortest
 _ROUGH = 0.1  # the relative gap to which the standardised game is solved
@@ -26,7 +25,7 @@ _MOST_ROUNDS = 40  # each finds a margin at least twice the last, and up to _HEA
 def needs_rescaling(game: Game, y: Vector) -> bool:
     """Whether the margin has turned out tiny beside the rows, and the columns are to blame."""
     length = dot(y, game.sizes.rows)
-    if -game.lower > _SUSPECT * length or game.oracle.rows().matrix.size > _MOST_ENTRIES:
+    if -game.lower > NEAR_ZERO * length or game.oracle.rows().matrix.size > MOST_REWRITTEN:
         return False
     units = game.sizes.units(UNIT)
     spreads = units.spread[units.spread > 0]

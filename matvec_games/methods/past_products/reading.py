@@ -11,12 +11,12 @@ from ...oracles.memory import Pair, independent
 from ...rounding import UNIT
 from ..inner import Solver, solve_inside
 from .salvage import salvage
-from .span import Span
+from .span import LEAST_NEW, Span
 
 USUAL_MEMORY = 1 << 29
 _ROUGHEST = 1e-5  # the relative error of a line that has been solved for, even in float32
 _PIECE = 64  # products between two looks at the limits, where blocks have no declared width
-_LEAST_NEW, _LEAST_NEW_WITH_NOISE = 1e-4, 0.3  # of a query; less would magnify its answer's error
+_LEAST_NEW_WITH_NOISE = 0.3  # of a query; less would magnify its answer's error
 
 
 def fits(game: Game, memory: int) -> bool:
@@ -30,7 +30,7 @@ class Reader:
     def __init__(self, game: Game) -> None:
         self._game, (n, d) = game, game.oracle.shape
         is_exact = game.state.error.unit == UNIT and not game.oracle.traits.noise
-        self._least = _LEAST_NEW if is_exact else _LEAST_NEW_WITH_NOISE
+        self._least = LEAST_NEW if is_exact else _LEAST_NEW_WITH_NOISE
         self._adjoint, known = n <= d, self._remembered(n <= d, 0)
         # The long side is read instead if the memory leaves fewer of its lines to ask for.
         if other := self._remembered(n > d, abs(n - d) + len(known)):

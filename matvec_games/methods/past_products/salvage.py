@@ -4,6 +4,7 @@ from itertools import islice
 
 import numpy as np
 
+from ..._arrays import MOST_COPIED
 from ..._compiled import norm
 from ..._types import Array
 from ...costs.base import Cost
@@ -13,13 +14,13 @@ from ...rounding import NEGLIGIBLE
 from ..inner import Solver, solve_inside
 from .span import Span
 
-_MOST_ENTRIES, _MOST_STEPS = 1 << 22, 300  # so that it follows a limit or Ctrl-C within a moment
+_MOST_STEPS = 300  # so that it follows a limit or Ctrl-C within a moment
 
 
 def salvage(game: Game, solver: Solver, span: Span, lines: Array, read: Array) -> None:
     """The player on the short side keeps to what is known: the span, and the lines read."""
     problem, adjoint, round_ = game.problem, span.adjoint, game.x_cost.round
-    if not read.size or (read.size + span.size) * span.width > _MOST_ENTRIES:
+    if not read.size or (read.size + span.size) * span.width > MOST_COPIED // 2:
         return
     basis, images = (read[:, None] == np.arange(span.dimension)) * 1.0, lines[read]
     x_cost: Cost | None = game.x_cost

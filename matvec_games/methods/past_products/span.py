@@ -20,7 +20,7 @@ _SMALL = 30_000  # entries, below which looking for zeros takes longer than mult
 _SMALL_UPDATE = 200_000  # multiply-adds, below which calling BLAS takes longer than they do
 _MOST_OVERLAP = 1e-3
 _EXHAUSTED = 1e-13  # of a vector: a smaller new part is rounding
-_LEAST_NEW = 1e-4  # of a vector that only widens the search, or whose product is not asked again
+LEAST_NEW = 1e-4  # of a vector that only widens the search, or whose product is not asked again
 
 
 class Gradient(NamedTuple):
@@ -211,7 +211,7 @@ class Span:
         k, lengths, V = self.size, np.linalg.norm(others, axis=1), self.directions
         G = (others[lengths > 0] / lengths[lengths > 0, None]).astype(V.dtype)
         squares = np.square(self._scales[:k]).astype(V.dtype)
-        for least in (_LEAST_NEW**2, 0.25):  # the second pass finds almost nothing to take away
+        for least in (LEAST_NEW**2, 0.25):  # the second pass finds almost nothing to take away
             G -= (G @ V.T * squares) @ V
             values, mixes = np.linalg.eigh((wide := G.astype(np.float64)) @ wide.T)
             G = (mixes[:, values > least] / np.sqrt(values[values > least])).T.astype(V.dtype) @ G
@@ -253,7 +253,7 @@ class Span:
             self._ask_from(k)
 
     def absorb(
-        self, pairs: Sequence[tuple[Vector, Vector]], least: float = _LEAST_NEW, fresh: bool = False
+        self, pairs: Sequence[tuple[Vector, Vector]], least: float = LEAST_NEW, fresh: bool = False
     ) -> None:
         """Take in queries whose answers are in hand, if they are new by this share.
 

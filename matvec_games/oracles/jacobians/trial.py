@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Array
+from ...rounding import RESCALING
 from ..conversion import as_numpy
 from .linearisation import FLOAT32_EPS, Linearisation, Product
 
 _PROBES = 3  # on each side, so nine pairs are compared
-_RESCALING = 1.37  # not a power of two, so the rescaled product rounds differently
-_EXACT_RESCALING = -4.0
 _WITHIN_ROUNDING = 5  # times its measure
 _USUAL_ROUNDINGS = 50  # more than these in a product, and f hides a coarser dtype
 _FORMULAS_DIFFER = (1e-8, 16 * FLOAT32_EPS)  # in float64 and below it; rescaling cannot show this
@@ -79,12 +78,12 @@ def choose_push(linearisation: Linearisation) -> Choice:
 
 def _sample(product: Product, queries: Array) -> _Sample:
     answers = _one_by_one(product, queries, 1.0)
-    return _Sample(queries, answers, _length(_one_by_one(product, queries, _RESCALING) - answers))
+    return _Sample(queries, answers, _length(_one_by_one(product, queries, RESCALING) - answers))
 
 
 def _is_linear(product: Product, sample: _Sample) -> bool:
-    """A power of two rounds as 1 does, but strains anything else more than `_RESCALING` does."""
-    error = _one_by_one(product, sample.queries, _EXACT_RESCALING) - sample.answers
+    """A power of two rounds as 1 does, but strains anything else more than `RESCALING` does."""
+    error = _one_by_one(product, sample.queries, -4.0) - sample.answers
     return _length(error) <= 1.5 * sample.rounding
 
 

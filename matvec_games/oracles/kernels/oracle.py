@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from ..._arrays import pieces
 from ..._compiled import for_each
 from ..._types import Array, Matrix, Vector
-from ...rounding import share
+from ...rounding import FLOAT32_RANGE, share
 from ..base import Oracle, flat_vector
 from ..gram import lengths_from_diagonal
 from ..traits import Precise, Traits
@@ -21,7 +21,6 @@ _EXPONENTIAL_COST = 20  # multiply-adds
 _SQUARE = 248  # rows of a tile that is mirrored while in cache; a power of 2 would collide there
 _FLOAT32_EXPONENT = 50.0  # an rbf tile's relative error is float32's rounding times its exponents
 _FLOAT32_STIFFNESS = 1e4  # the largest y times the largest entry; scores are 1 on the margin
-_FLOAT32_RANGE = 1e15  # of the diagonal, either way
 
 
 class KernelOracle(Oracle):
@@ -107,7 +106,7 @@ class KernelOracle(Oracle):
         """In float32 if that is accurate enough for coefficients of up to this size."""
         largest = float(self.diagonal.max())
         is_mild = heaviest * largest <= _FLOAT32_STIFFNESS
-        if is_mild and 1 / _FLOAT32_RANGE < largest < _FLOAT32_RANGE:
+        if is_mild and 1 / FLOAT32_RANGE < largest < FLOAT32_RANGE:
             samples = self.kernel.prepared(self.samples, self._origin, np.float32)
             if self.kernel.kind != "rbf" or samples.halves.max() <= _FLOAT32_EXPONENT:
                 return Tiles(self.kernel, samples)

@@ -10,7 +10,7 @@ from ....game import Candidate, Game
 from ....oracles.views import RowView
 from .active_set import LEAST_NEW_ROWS
 
-_NEAR_ZERO = 1e-5  # of the rows' length; a Gram matrix squares this into its own rounding
+NEAR_ZERO = 1e-5  # of the rows' length; a Gram matrix squares this into its own rounding
 _MOST_ROUNDS = 8
 
 
@@ -19,7 +19,7 @@ def near_zero(game: Game, view: RowView) -> Iterator[Candidate]:
     from scipy.optimize import nnls
 
     y, domain = game.state.claims.y, game.rows
-    if y is None or -game.lower > _NEAR_ZERO * (size := float(y @ view.norms)):
+    if y is None or -game.lower > NEAR_ZERO * (size := float(y @ view.norms)):
         return
     gradient = game.rmatvec(y)
     for _ in range(_MOST_ROUNDS):

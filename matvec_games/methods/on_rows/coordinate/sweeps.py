@@ -15,16 +15,7 @@ from ...._types import Array, Vector
 from ....game import Candidate, Game
 from ....ledger import tree_depth
 from ....oracles.views import Lines, RowView, line
-from ..losses.sweep_kernel import (
-    BAND,
-    GAIN,
-    IMBALANCE,
-    INTERCEPT,
-    MASS,
-    STATE_SIZE,
-    SweptRows,
-    sweep,
-)
+from ..losses.sweep_kernel import STATE, SweptRows, sweep
 
 _MEMORY = 3  # moves that are mixed
 _PLAIN_STEPS = 6  # before that, too many rows come and go for mixing to help
@@ -112,10 +103,10 @@ class HardSweeps:
     def _sweep(self) -> int:
         """One pass in a fresh random order; a repeated order converges several times slower."""
         game, w, total, kept = self._game, self._w, 0, []
-        order, state = game.rng.permutation(self._order), np.zeros(STATE_SIZE)
+        order, state = game.rng.permutation(self._order), np.zeros(1, STATE)[0]
         low, high = (self._gains - self._extra @ w[-2:]).tolist()
-        state[GAIN], state[INTERCEPT] = (low + high) / 2, (low - high) / 2
-        state[BAND], self._worst = min(_NEAR * self._level(), self._worst), 0.0
+        state["gain"], state["intercept"] = (low + high) / 2, (low - high) / 2
+        state["band"], self._worst = min(_NEAR * self._level(), self._worst), 0.0
         for start in range(0, order.size, self._slice):
             part = order[start : start + self._slice]
             count, read, written, worst, _, _ = sweep(
@@ -126,7 +117,7 @@ class HardSweeps:
             game.oracle.report_reads(rows=part.size)
             game.ledger.charge(read + written, part.size * tree_depth(game.shape[1]))
             game.oracle.check_time()
-        w[-2:] += self._extra[1] * (state[MASS], state[IMBALANCE])
+        w[-2:] += self._extra[1] * (state["mass"], state["imbalance"])
         self._order = np.concatenate(kept) if kept else order
         return total
 

@@ -18,13 +18,11 @@ from ....ledger import Ledger
 from ....linalg.triangular import cholesky, cholesky_solve, regularised_cholesky
 from ....oracles.black_box import stored_oracle
 from ....oracles.meter import MeteredOracle
-from ....rounding import FLOAT32_UNIT, LAST_DIGITS
+from ....rounding import FLOAT32_RANGE, FLOAT32_UNIT, ILL_CONDITIONED, LAST_DIGITS
 from ...curvature import Curvature
 
 MOST_FACTORED = 2500  # rows of a matrix that is factored; beyond, conjugate gradients are used
-_STIFFEST_GRAM = 1e11  # times the identity; beyond, the Gram matrix of rows loses short columns
 _FLOAT32_PIVOT = 1e-5  # of the diagonal; a smaller pivot is mostly float32's rounding
-_FLOAT32_RANGE = 1e24  # of a row's weighted square, either way
 _CG_TOLERANCE, _MOST_CG_STEPS = 0.03, 400
 
 
@@ -95,7 +93,7 @@ class Directions:
     def __init__(self, samples: Samples, longest: float) -> None:
         self._samples, self._ledger = samples, samples.meter.ledger
         self._heaviest = longest**2 * float(samples.losses.weights.max())
-        if not samples.is_sparse and 1 / _FLOAT32_RANGE < self._heaviest < _FLOAT32_RANGE:
+        if not samples.is_sparse and 1 / FLOAT32_RANGE < self._heaviest < FLOAT32_RANGE:
             samples.dtype = np.float32
         self._curvature: Curvature | None = None
         self._dtype = samples.dtype
@@ -111,7 +109,7 @@ class Directions:
         free, d = np.count_nonzero(curvatures), descent.size
         if not free:
             return descent
-        is_mild = penalty * self._heaviest * free < _STIFFEST_GRAM
+        is_mild = penalty * self._heaviest * free < ILL_CONDITIONED
         is_few = is_mild and free < 0.8 * d and free <= MOST_FACTORED
         if is_few and (found := self._by_woodbury(descent, curvatures, penalty)) is not None:
             return found

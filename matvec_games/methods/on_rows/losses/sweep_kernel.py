@@ -1,6 +1,6 @@
 """One pass of dual coordinate descent (Hsieh and others, 2008), for hard and soft margins."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,16 +12,23 @@ from ....oracles.views import Lines
 
 _LAST_MOVE = 0.2  # of a logit; the step after it would be about its square
 
-# A plane's state, beside u = X.T (signs * y). A row's slack is
-# GAIN - side * INTERCEPT - sign * (its score), less the penalties on MASS and IMBALANCE.
-GAIN, INTERCEPT, BAND, MASS, IMBALANCE, MEAN_U, STATE_SIZE = range(7)
+STATE = np.dtype(
+    [(name, float) for name in ("gain", "intercept", "band", "mass", "imbalance", "mean_u")]
+    + [(name, float) for name in ("kept", "gap", "dual", "unchecked", "seed", "work", "visits")]
+    + [("done", float)]
+)
+"""A plane's state, beside u = X.T (signs * y). `sweep` uses the first six fields.
+
+A row's slack is gain - side * intercept - sign * score, less the penalties on mass and imbalance.
+"""
+State = Any  # one record of that
 
 Swept = tuple[int, int, int, float, float, float]
 """Rows kept, entries read and written, the worst violation, and roughly the gap and dual's rise."""
 
 
 class SweptRows(NamedTuple):
-    """The rows are centred without being changed: the plane is u - IMBALANCE * mean."""
+    """The rows are centred without being changed: the plane is u - imbalance * mean."""
 
     lines: Lines
     table: Array
@@ -36,17 +43,17 @@ class SweptRows(NamedTuple):
 
 @kernel
 def sweep(
-    rows: SweptRows, signs: Vector, sides: Vector, y: Vector, u: Vector, order: Array, state: Vector
+    rows: SweptRows, signs: Vector, sides: Vector, y: Vector, u: Vector, order: Array, state: State
 ) -> Swept:
     """Minimise along each coordinate in turn. Without a ridge, a row's weight caps its y.
 
-    Shrinking: rows that a bound holds by more than BAND leave `order`.
+    Shrinking: rows that a bound holds by more than the band leave `order`.
     """
     (starts, indices, values, dense), table, mass_penalty, balance_penalty, is_logistic, repeats = (
         rows
     )
-    gain, intercept, band = state[GAIN], state[INTERCEPT], state[BAND]
-    mass, imbalance, mean_u = state[MASS], state[IMBALANCE], state[MEAN_U]
+    gain, intercept, band = state["gain"], state["intercept"], state["band"]
+    mass, imbalance, mean_u = state["mass"], state["imbalance"], state["mean_u"]
     kept, read, written, worst, gap, rise = 0, 0, 0, 0.0, 0.0, 0.0
     flat_table = table.reshape(-1)
     for t in range(order.size):
@@ -103,5 +110,5 @@ def sweep(
         mass += move
         imbalance += move * sides[i]
         mean_u += move * sides[i] * along
-    state[MASS], state[IMBALANCE], state[MEAN_U] = mass, imbalance, mean_u
+    state["mass"], state["imbalance"], state["mean_u"] = mass, imbalance, mean_u
     return kept, read, written, worst, gap, rise

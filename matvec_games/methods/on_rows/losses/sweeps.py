@@ -12,17 +12,7 @@ from ....game import Candidate, Game
 from ....game.bounds import claimed, conceded
 from ....game.pace import Pace
 from ....ledger import tree_depth
-from .sweep_kernel import (
-    BAND,
-    GAIN,
-    IMBALANCE,
-    INTERCEPT,
-    MEAN_U,
-    STATE_SIZE,
-    Swept,
-    SweptRows,
-    sweep,
-)
+from .sweep_kernel import STATE, State, Swept, SweptRows, sweep
 
 _BALANCE = 0.05  # the penalty on unequal class sums, over a centred row's squared length
 _RECHECK_AT = 0.02  # all rows are visited again when the gap on the rest has fallen by this factor
@@ -30,8 +20,6 @@ _MOST_UNCHECKED = 8  # or after this many times the work of doing so
 _AIM = 0.6  # of the allowed gap, since the sweeps only estimate it
 _ROW_OVERHEAD = 20  # a visit's cost beside its entries, in entries
 _LEAST_LEG, _LEG_PER_COLUMN = 250_000, 5  # entries that pay for waking a thread, and for a meeting
-
-_KEPT, _GAP, _DUAL, _UNCHECKED, _SEED, _WORK, _VISITS, _DONE = range(STATE_SIZE, STATE_SIZE + 8)
 
 
 class _Shared(NamedTuple):
@@ -44,43 +32,44 @@ class _Shared(NamedTuple):
 
 
 @kernel
-def _shuffled(order: Array, state: Vector) -> Array:
+def _shuffled(order: Array, state: State) -> Array:
     """The kept rows. A repeated order converges several times slower."""
-    count, seed = int(state[_KEPT]), int(state[_SEED])
+    count, seed = int(state["kept"]), int(state["seed"])
     for t in range(count - 1, 0, -1):
         seed = (seed * 48271) % 2147483647
         other = (seed * (t + 1)) >> 31
         order[t], order[other] = order[other], order[t]
-    state[_SEED] = seed
+    state["seed"] = seed
     return order[:count]
 
 
 @kernel
-def _conclude(shared: _Shared, order: Array, state: Vector, found: Swept) -> None:
+def _conclude(shared: _Shared, order: Array, state: State, found: Swept) -> None:
     """After a sweep. A plane is done once a pass over all rows finds its gap small."""
     (data, rows, balance, rtol, eps), (kept, read, _, worst, gap, rise) = shared, found
-    count, whole = state[_KEPT], data.lines.starts[-1] + _ROW_OVERHEAD * rows.size
-    state[_KEPT], state[BAND] = kept, worst
-    state[_VISITS] += count
-    state[_WORK] += read + _ROW_OVERHEAD * count
-    state[_UNCHECKED] += read + _ROW_OVERHEAD * count
+    count, whole = state["kept"], data.lines.starts[-1] + _ROW_OVERHEAD * rows.size
+    state["kept"], state["band"] = kept, worst
+    state["visits"] += count
+    state["work"] += read + _ROW_OVERHEAD * count
+    state["unchecked"] += read + _ROW_OVERHEAD * count
     # The multiplier's step, and what it does to the dual.
-    state[INTERCEPT] += balance * state[IMBALANCE]
-    state[_DUAL] += rise - balance * state[IMBALANCE] ** 2
-    target = max(eps, rtol * state[_DUAL])
+    state["intercept"] += balance * state["imbalance"]
+    state["dual"] += rise - balance * state["imbalance"] ** 2
+    target = max(eps, rtol * state["dual"])
     if count == rows.size:
-        state[_GAP], state[_UNCHECKED], state[_DONE] = gap, 0, gap <= target
+        state["gap"], state["unchecked"], state["done"] = gap, 0, gap <= target
     elif (
-        gap <= max(target, _RECHECK_AT * state[_GAP]) or state[_UNCHECKED] > _MOST_UNCHECKED * whole
+        gap <= max(target, _RECHECK_AT * state["gap"])
+        or state["unchecked"] > _MOST_UNCHECKED * whole
     ):
-        order[:], state[_KEPT] = rows, rows.size
+        order[:], state["kept"] = rows, rows.size
 
 
 @kernel
 def _advance(
-    shared: _Shared, signs: Vector, y: Vector, u: Vector, order: Array, state: Vector, most: float
+    shared: _Shared, signs: Vector, y: Vector, u: Vector, order: Array, state: State, most: float
 ) -> None:
-    while state[_WORK] < most and not state[_DONE]:
+    while state["work"] < most and not state["done"]:
         found = sweep(shared.data, signs, signs, y, u, _shuffled(order, state), state)
         _conclude(shared, order, state, found)
 
@@ -92,7 +81,7 @@ def _meet(own: Vector, other: Vector) -> None:
 
 
 def _advance_on_two_threads(
-    shared: _Shared, signs: Vector, y: Vector, u: Vector, order: Array, state: Vector, most: float
+    shared: _Shared, signs: Vector, y: Vector, u: Vector, order: Array, state: State, most: float
 ) -> None:
     """Each thread sweeps a leg of rows on its own copy of u, and then the copies are averaged.
 
@@ -106,16 +95,17 @@ def _advance_on_two_threads(
         own_u, own_state = copies[lane]
         return sweep(data, signs, signs, y, own_u, legs[lane], own_state)
 
-    while state[_WORK] < most and not state[_DONE]:
-        if not (pairs := round(state[_KEPT] / leg / 2)):
-            _advance(shared, signs, y, u, order, state, state[_WORK] + 1)
+    while state["work"] < most and not state["done"]:
+        if not (pairs := round(state["kept"] / leg / 2)):
+            _advance(shared, signs, y, u, order, state, state["work"] + 1)
             continue
         legs, found = np.array_split(_shuffled(order, state), 2 * pairs), []
         copies = (u, state), (u.copy(), state.copy())
         for first in range(0, len(legs), 2):
             found += in_threads(partial(run, legs[first:]), 2)
-            for pair in zip(*copies, strict=True):
-                _meet(*pair)
+            _meet(u, copies[1][0])
+            for name in ("mass", "imbalance", "mean_u"):
+                state[name] = copies[1][1][name] = (state[name] + copies[1][1][name]) / 2
         kept, read, written, worst, gap, rise = zip(*found, strict=True)
         order[: sum(kept)] = np.concatenate([rows[:k] for rows, k in zip(legs, kept, strict=True)])
         totals = sum(kept), sum(read), sum(written), max(worst), sum(gap), sum(rise)
@@ -143,9 +133,9 @@ class SoftSweeps:
         self._data = SweptRows(view.lines(), table, 0.0, mean_square + balance, losses.is_logistic)
         self._balance = balance
         self.Y, self._U = game.start_y.reshape(k, n).copy(), np.zeros((k, d))
-        self._orders, self._states = np.tile(rows, (k, 1)), np.zeros((k, _DONE + 1))
-        self._states[:, _KEPT], self._states[:, [BAND, _GAP]] = rows.size, np.inf
-        self._states[:, GAIN] = not losses.is_logistic
+        self._orders, self._states = np.tile(rows, (k, 1)), np.zeros(k, STATE)
+        self._states[["kept", "band", "gap"]] = rows.size, np.inf, np.inf
+        self._states["gain"] = not losses.is_logistic
         self._feasible, self._bounds = np.empty((k, n)), np.empty((2, k))
         self._has_moved = np.ones(k, bool)
         if self.Y.any():
@@ -156,13 +146,13 @@ class SoftSweeps:
         self._U = problem.transposed_times(self.Y * self._signs)
         scores = problem.forward(self._U.ravel()).reshape(self.Y.shape)
         intercepts = [cost.intercept(own) for cost, own in zip(self._costs, scores, strict=True)]
-        states[:, MEAN_U] = self._U @ self._mean
-        states[:, INTERCEPT] = intercepts + states[:, MEAN_U]
-        states[:, _DUAL] = -np.array(claimed(problem, True, self.Y.ravel(), self._U.ravel()))
+        states["mean_u"] = self._U @ self._mean
+        states["intercept"] = intercepts + states["mean_u"]
+        states["dual"] = -np.array(claimed(problem, True, self.Y.ravel(), self._U.ravel()))
 
     @property
     def W(self) -> Array:
-        W = np.multiply.outer(-self._states[:, IMBALANCE], self._mean)
+        W = np.multiply.outer(-self._states["imbalance"], self._mean)
         W += self._U
         return W
 
@@ -174,14 +164,14 @@ class SoftSweeps:
         while True:
             work = min(SLICE_WORK / (1 + (len(states) - 1) / 4), patience / 2)
             self._advance_all(aim, work)
-            if states[:, _DONE].all():
+            if states["done"].all():
                 yield self._checked()
-                states[self._has_moved, _DONE], aim = 0, aim / 3
+                states["done"][self._has_moved], aim = 0, aim / 3
                 if aim < 1e-4:
                     return
                 continue
             yield self._estimated()
-            gaps, duals = states[states[:, _DONE] == 0][:, [_GAP, _DUAL]].T
+            gaps, duals = (states[name][states["done"] == 0] for name in ("gap", "dual"))
             targets = np.maximum(aim * game.plane_targets(duals), 1e-100)
             pace.record(float((gaps / targets).max()), pace.spent + work)
             if min(pace.spent, pace.still_needed(1.0)) >= patience:
@@ -189,9 +179,9 @@ class SoftSweeps:
 
     def _advance_all(self, aim: float, most_work: float) -> None:
         game, signs, states = self._game, self._signs, self._states
-        waiting = np.flatnonzero(states[:, _DONE] == 0).tolist()
-        states[:, _SEED] = game.rng.integers(1, 2**31 - 1, len(states))
-        states[:, [_WORK, _VISITS]] = 0
+        waiting = np.flatnonzero(states["done"] == 0).tolist()
+        states["seed"] = game.rng.integers(1, 2**31 - 1, len(states))
+        states["work"] = states["visits"] = 0
         rtol, eps = aim * (game.tolerance.rtol or 0), aim * (game.tolerance.eps or 0) / len(states)
         shared, queue = _Shared(self._data, self._rows, self._balance, rtol, eps), iter(waiting)
         threads = threads_for(10 * int(self._data.lines.starts[-1]))
@@ -203,17 +193,17 @@ class SoftSweeps:
                 advance(shared, *plane, most_work)
 
         in_threads(work, min(len(waiting), threads))
-        visits, depth = states[:, _VISITS].astype(int), tree_depth(game.oracle.shape[1])
+        visits, depth = states["visits"].astype(int), tree_depth(game.oracle.shape[1])
         game.oracle.report_reads(rows=visits.sum())
-        game.ledger.charge(2 * int(states[:, _WORK].sum()), visits.max() * depth)
+        game.ledger.charge(2 * int(states["work"].sum()), visits.max() * depth)
 
     def _estimated(self) -> Candidate:
         """A cautious claim without products, so that a limit still finds a pair to prove."""
         W, states = self.W, self._states
         costs = [self._costs[0].nominal(y) + dot(w, w) / 2 for y, w in zip(self.Y, W, strict=True)]
-        level = states[:, INTERCEPT] + self._balance / 2 * states[:, IMBALANCE]
-        states[:, _DUAL] = -level * states[:, IMBALANCE] - costs  # the rises were only estimates
-        dual, gap = states[:, _DUAL], np.abs(states[:, _GAP])
+        level = states["intercept"] + self._balance / 2 * states["imbalance"]
+        states["dual"] = -level * states["imbalance"] - costs  # the rises were only estimates
+        dual, gap = states["dual"], np.abs(states["gap"])
         gap = np.maximum(gap, self._game.plane_targets(dual))
         upper = min(float((dual + 2 * gap).sum()), np.nextafter(self._game.upper, 0))
         return Candidate(W.ravel(), upper, self.Y.ravel(), float((dual - gap).sum()))
@@ -229,7 +219,7 @@ class SoftSweeps:
         for j, own, gradient in zip(planes.tolist(), scores, gradients, strict=True):
             upper[j] = conceded(problem.members[j], False, W[j], own, None).amount
             lower[j] = -conceded(problem.members[j], True, self._feasible[j], gradient, None).amount
-        self._states[:, _DUAL] = np.maximum(lower, 0)
+        self._states["dual"] = np.maximum(lower, 0)
         short = upper - lower > self._game.plane_targets(lower)
         self._has_moved = short | (not short.any())
         return self._game.joint_candidate(W, upper, self._feasible, lower)

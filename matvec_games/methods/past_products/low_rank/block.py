@@ -56,11 +56,8 @@ class Block:
         )
         self._matrix += np.dot(left.T, right)
         self.ledger.product(self._matrix.size * len(left), len(left) + 1)
-        self._terms, self._built, self.unit = (
-            [len(M) for M in blocks[0]],
-            model.compressions,
-            model.unit,
-        )
+        self._terms = [len(M) for M in blocks[0]]
+        self._built, self.unit = model.compressions, model.unit
 
     def _move_to(self, wanted: list[Array]) -> None:
         model, pairs = self._model, list(zip(self.entries, wanted, strict=True))
@@ -109,7 +106,7 @@ class Block:
         coupling = Jy.root(Jx.root(self._matrix.take(rows, axis=0).take(columns, axis=1)).T).T
         if (mix := damped(coupling, both, coupling @ Jx.root(right[columns]), self.ledger)) is None:
             return None
-        felt, roots = np.zeros(len(self._matrix)), np.sqrt(Jy.diagonal)
-        pulled = coupling @ (Jx.root(right[columns]) - both * mix)
-        felt[rows] = roots * Jy.root(pulled / roots)
-        return right - both * self.times(0, felt)
+        weighted, roots = np.zeros(len(self._matrix)), np.sqrt(Jy.diagonal)
+        image = coupling @ (Jx.root(right[columns]) - both * mix)
+        weighted[rows] = roots * Jy.root(image / roots)
+        return right - both * self.times(0, weighted)

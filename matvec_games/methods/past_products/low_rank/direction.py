@@ -19,16 +19,12 @@ class Directions:
     def __init__(self) -> None:
         self._pause, self._failures = 0, 0
 
-    def doubt(self) -> None:
-        """The last direction had to be cut short, so the next few are found exactly."""
-        self._pause = max(self._pause, _PAUSE)
-
     def find(
         self, model: LowRankModel | Block, jacobians: list[Jacobian], steps: tuple[float, float],
-        wrong_y: Vector, wrong_x: Vector,
+        residual_y: Vector, residual_x: Vector,
     ) -> tuple[Vector, Vector] | None:  # fmt: skip
         (Jy, Jx), (sy, sx), move = jacobians, steps, None
-        right = sx * model.times(0, Jy.times(wrong_y)) - wrong_x
+        right = sx * model.times(0, Jy.times(residual_y)) - residual_x
         moving = [jacobian.moving() for jacobian in jacobians]
         one_pass, exactly = model.costs_of_solving(*sorted(kept.size for kept, _ in moving))
         most = int(exactly / _BLAS_LEAD / (one_pass + _OVERHEAD))
@@ -39,4 +35,4 @@ class Directions:
             self._pause = _PAUSE * self._failures
         if move is None and (move := model.solve(moving, sx * sy, right)) is None:
             return None
-        return sy * model.times(1, Jx.times(move)) - wrong_y, move
+        return sy * model.times(1, Jx.times(move)) - residual_y, move

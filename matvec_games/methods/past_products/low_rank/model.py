@@ -40,12 +40,8 @@ class LowRankModel:
     """
 
     def __init__(self, game: Game, capacity: int) -> None:
-        self._game, self.ledger, self.capacity, self.shape = (
-            game,
-            game.ledger,
-            capacity,
-            game.shape,
-        )
+        self._game, self.ledger, self.shape = game, game.ledger, game.shape
+        self.capacity = capacity
         self.matvec = self.matmat = partial(self._missed, 1)
         self.rmatvec = self.rmatmat = partial(self._missed, 0)
         self.spans = [Span(game, capacity, adjoint=not side, source=self) for side in (0, 1)]

@@ -10,6 +10,7 @@ from ...._compiled import dot
 from ...._types import Vector
 from ....costs.base import Cost
 from ....costs.jacobian import Jacobian
+from ....rounding import FEW_ROUNDINGS
 from .block import Block
 from .direction import Directions
 from .model import LowRankModel
@@ -17,7 +18,6 @@ from .model import LowRankModel
 _ACCURACY = 0.2  # of the step's length
 _MOST_STEPS, _MOST_HALVINGS, _MOST_WIDENINGS = 25, 20, 4
 _BOLD_STEPS, _BOLDNESS = 3, 10.0
-_ROUNDING = 1e-15
 
 
 class Pair(NamedTuple):
@@ -35,7 +35,7 @@ class Trial(NamedTuple):
     pair: Pair
     products: Pair
     """The model's, of y and of x."""
-    wrong: Pair
+    residual: Pair
     """`before`, less what the other player's point would make it."""
     error: float
 
@@ -64,8 +64,10 @@ class ProximalStep:
     def _trial(self, before: Pair, pair: Pair | None = None) -> Trial:
         pair, (sy, sx), centre = pair or self._responses(before), self.steps, self._centre
         products = Pair(self._model.times(0, pair.y), self._model.times(1, pair.x))
-        wrong = Pair(before.y - centre.y - sy * products.x, before.x - centre.x + sx * products.y)
-        return Trial(before, pair, products, wrong, self._length(wrong))
+        residual = Pair(
+            before.y - centre.y - sy * products.x, before.x - centre.x + sx * products.y
+        )
+        return Trial(before, pair, products, residual, self._length(residual))
 
     def solve_on(self, block: Block, before: Pair, pair: Pair) -> Trial | None:
         """On the entries in use, and again with any others that turn out to be wanted."""
@@ -83,7 +85,7 @@ class ProximalStep:
             pair = Pair(np.zeros(before.y.size), np.zeros(before.x.size))
             pair.y[block.entries[0]], pair.x[block.entries[1]] = found.pair
             whole = self._trial(before, pair)
-            wanted = before.moved(-1.0, whole.wrong)
+            wanted = before.moved(-1.0, whole.residual)
             for side, entries in enumerate(block.entries):
                 wanted[side][entries] = before[side][entries] = found.before[side]
             if block.use(self._responses(wanted)):
@@ -92,7 +94,7 @@ class ProximalStep:
 
     def solve(self, before: Pair) -> Trial | None:
         """None if Newton's method fails, which shorter steps mend."""
-        now, floor = self._trial(before), _ROUNDING * self._length(self._centre)
+        now, floor = self._trial(before), FEW_ROUNDINGS * self._length(self._centre)
         errors: list[float] = []
         for _ in range(_MOST_STEPS):
             if now.error <= _ACCURACY * self.distance(now.pair, self._centre) + floor:
@@ -102,15 +104,13 @@ class ProximalStep:
             # Whole steps find the moving entries soonest, even where the error rises on the way.
             allowed = max(errors[-_BOLD_STEPS:]) * (_BOLDNESS if len(errors) <= _BOLD_STEPS else 1)
             jacobians = [self._jacobian(side, now) for side in (0, 1)]
-            if (
-                move := self._directions.find(self._model, jacobians, self.steps, *now.wrong)
-            ) is None:
+            move = self._directions.find(self._model, jacobians, self.steps, *now.residual)
+            if move is None:
                 return None
             for halvings in range(_MOST_HALVINGS):
                 trial = self._trial(now.before.moved(step := 0.5**halvings, Pair(*move)))
                 if trial.error < allowed * (1 - 1e-4 * step):
                     break
-                self._directions.doubt()
             else:
                 return None
             now = trial

@@ -7,21 +7,20 @@ from ....game import Game
 from ..span import Span
 from .model import Model
 
-_CURVED_SHARE = 0.5
 _SMOOTHER = (4, 16, 64)  # times the smoothing
 
 
 def companions(game: Game, span: Span, model: Model, last_y: Vector, count: int) -> Array:
     """Changes in y, as rows, whose gradients the next steps are likely to need.
 
-    A few lead to the model's y under more smoothing. Some are y's responses to the newest
+    A few lead to the model's y under more smoothing. Half are y's responses to the newest
     directions, as in a block Krylov method. The others are random parts of y's last change.
     """
     rows, y = game.rows, model.y
     smoother = [_smoother(model, factor) - y for factor in _SMOOTHER[: count // 3]]
     count -= len(smoother)
     scaling = model.scaling * ((y > 0) & (y < rows.cap))
-    responses = span.products[-min(span.size, int(_CURVED_SHARE * count) + 1) :] * scaling
+    responses = span.products[-min(span.size, count // 2 + 1) :] * scaling
     for members in rows.members:
         if total := scaling[members].sum():
             responses[:, members] -= np.outer(

@@ -9,10 +9,9 @@ from ...._compiled import kernel
 from ...._types import Array, Vector
 from ....game import Game
 from ....linalg.triangular import cholesky
+from ....rounding import ILL_CONDITIONED
 from ...curvature import Curvature, group_sums
 from ..span import Span
-
-_ILL_CONDITIONED = 1e11  # beyond this, forming the Hessian would lose its small eigenvalues
 
 
 @kernel
@@ -52,7 +51,7 @@ class Hessian:
         least = 0.0 if factor is None else factor.diagonal().min()
         if (
             factor is not None
-            and self._curvature.gram.trace() / smoothing < _ILL_CONDITIONED * least**2
+            and self._curvature.gram.trace() / smoothing < ILL_CONDITIONED * least**2
         ):
             return factor
         return self._factor_by_qr(smoothing)
