@@ -17,7 +17,19 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Counts:
-    """What a run, or one stage of it, spent. Depth is a model's figure, not a measurement."""
+    """What a run, or one stage of it, spent.
+
+    Attributes:
+        forward: The vectors sent to A. `adjoint` counts those sent to A.T, and `matvecs` both.
+        rounds: The times that a call had to wait for an earlier one.
+        row_reads: The single rows read from a stored matrix or a kernel; `column_reads` likewise.
+        work: Multiply-adds.
+        depth: The longest chain of steps, given processors enough. It is a model's figure.
+        replayed: The answers taken from a checkpoint. They are not part of `matvecs`.
+        recalled: The answers taken from a memory or a warm start. Nor are they.
+        stages: The same counters for each stage. Their products and work add up to the totals.
+        events: What else a method counted, such as Newton steps and sketches.
+    """
 
     forward: int = 0
     adjoint: int = 0

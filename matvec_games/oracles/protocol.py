@@ -33,13 +33,13 @@ class BlockProducts(Protocol):
 @runtime_checkable
 class RowAccess(Protocol):
     def read_rows(self) -> Matrix:
-        """Lend A as a 2-D array or a CSR matrix. It is never written to."""
+        """Lend A as an array or a CSR matrix, only to be read. `auto` then treats it as stored."""
 
 
 @runtime_checkable
 class ColumnAccess(Protocol):
     def read_columns(self) -> Matrix:
-        """Lend A.T as a 2-D array or a CSR matrix. It is never written to."""
+        """Lend A.T likewise, which `sublinear-perceptron` and `variance-reduced` need."""
 
 
 @runtime_checkable

@@ -70,7 +70,12 @@ def jacobian(f: Callable[[Any], Any], at: Any, *, block: int | None = None) -> J
     J is the derivative that reverse mode gives, so it respects `no_grad` and `stop_gradient`.
     Products run on the device and in the dtype of `at`. With 16-bit floats, also inside f, the
     noise is measured, as by `as_oracle(..., noise="auto")`. No parameter, buffer or `.grad` is
-    changed. Both products are tested here, and an f for which they cannot agree is refused.
+    changed. If you change the model's tensors or its inputs in place, build J again.
+
+    J @ x comes from reversing twice, which holds the backward pass's graph too, or from forward
+    mode. About twelve products, which no solve counts, find the one that is reverse mode's
+    transpose. Attention runs unfused, and compiled code eagerly. A TorchScript or custom function
+    must clone any tensor that was made under `inference_mode`.
 
     Args:
         f: A function of `at` that returns a tensor or a nest of them. Its outputs are flattened
@@ -78,6 +83,13 @@ def jacobian(f: Callable[[Any], Any], at: Any, *, block: int | None = None) -> J
         at: A tensor, or a nest of tensors in dictionaries, lists and tuples.
         block: As in `as_oracle`. The default is 1 on a processor, where a block costs as much as
             its vectors do, and 16 on any other device.
+
+    Raises:
+        ValueError: f changes between calls (call `model.eval()`), or its derivative is not finite.
+            Or it has no reverse mode (use `use_reentrant=False`, or JAX's `scan`), or its backward
+            pass is not linear (remove the hook). Or an operation has neither forward mode nor a
+            second derivative, as `EmbeddingBag`, `cdist`, `ctc_loss` and `once_differentiable`
+            functions may not: use plain operations, add a `jvp`, or keep its inputs out of `at`.
     """
     if not callable(f):
         raise TypeError(f"f must be a function of `at`, not {type(f).__name__}")
