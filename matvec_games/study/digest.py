@@ -1,8 +1,8 @@
 """A hash of everything that a value holds and of the code that it runs, alike in every process.
 
 A pickle will not do: it names functions and classes without their code, and an object may leave
-state out of it. Installed libraries count by their versions, and all other code by its bytecode,
-which a class typed in a notebook has too.
+state out of it. Installed libraries count by when they were installed, and all other code by its
+bytecode, which a class typed in a notebook has too.
 """
 
 import copyreg
@@ -199,7 +199,7 @@ def _installed_name(code: Any) -> tuple[str, str, str] | None:
 
 
 def _release(module: str | None) -> str | None:
-    """The version of the installed library that a module belongs to. None for the user's own."""
+    """What changes when a module's library is installed again. None for the user's own code."""
     top = (module or "").partition(".")[0]
     if top == _PACKAGE:
         return _own_source()

@@ -91,8 +91,9 @@ class Journal:
         if self.path is None:
             return None
         traits = oracle.traits
-        declared = [traits.shape, traits.cost, traits.block, traits.noise, traits.is_remote]
+        declared = [traits.shape, traits.cost, traits.block, traits.workers, traits.noise]
         declared += [traits.has_blocks, traits.has_rows, traits.has_columns, traits.is_gram]
+        declared += [traits.is_remote]
         if isinstance(oracle, StoredOracle):
             A = oracle.matrix
             arrays = [A] if isinstance(A, np.ndarray) else [A.format, A.data, A.indices, A.indptr]
