@@ -132,16 +132,20 @@ class RunState:
         """Size up A by one random product. A free worker gets the one that methods begin with."""
         stream = np.random.default_rng(self.rng.integers(1 << 62))  # A may be drawn from our seed
         x = stream.standard_normal(self._problem.oracle.shape[1])
-        oracle, signs, y = self._problem.oracle, self._problem.signs, self.start.y
-        if (
-            oracle.traits.is_concurrent
-            and oracle.remaining > 1
-            and self._problem.batch == 1
-            and y.any()
-        ):
-            answer, _ = oracle.products(x, y if signs is None else signs[0] * y)
-        else:
-            answer = oracle.matvec(x)
+        answer, _ = self._problem.oracle.products(x, self._first_query())
         self.sizes.measure(x, answer)
         self.error.see_probe(answer)
         return x, answer
+
+    def _first_query(self) -> Vector | None:
+        """y's start; or if that is 0, as under a squared loss, the line on which y leaves it."""
+        problem, y = self._problem, self.start.y
+        if (
+            not problem.oracle.traits.is_concurrent
+            or problem.oracle.remaining < 2
+            or problem.batch > 1
+        ):
+            return None
+        if not y.any() and (round_ := problem.y_cost.round):
+            y = y + round_.linear
+        return None if not y.any() else y if problem.signs is None else problem.signs[0] * y

@@ -19,7 +19,7 @@ from .span_loops import BLOCK, bordered
 _SMALL = 30_000  # entries, below which looking for zeros takes longer than multiplying them
 _SMALL_UPDATE = 200_000  # multiply-adds, below which calling BLAS takes longer than they do
 _MOST_OVERLAP = 1e-3
-_EXHAUSTED = 1e-13  # of a vector: a smaller new part is rounding
+EXHAUSTED = 1e-13  # of a vector: a smaller new part is rounding
 LEAST_NEW = 1e-4  # of a vector that only widens the search, or whose product is not asked again
 
 
@@ -78,6 +78,19 @@ class Span:
     def directions(self) -> Array:
         """As they are stored. In float64, that is of length 1."""
         return self._directions[: self.size]
+
+    @property
+    def extent(self) -> int:
+        """The directions, with any whose products have not been asked for yet."""
+        return self.size
+
+    @property
+    def block(self) -> int:
+        """How many of the other side's vectors the next round takes."""
+        return block_width(self._game, self.size, self.capacity)
+
+    def catch_up(self) -> None:
+        """Ask for any products that are outstanding."""
 
     def check_time(self) -> None:
         self._game.oracle.check_time()
@@ -178,7 +191,7 @@ class Span:
         return np.asarray(scales * sum(sums[1:], sums[0]))
 
     def is_new(self, length: float, overlap: Vector) -> bool:
-        return length > _EXHAUSTED and norm(overlap) < 0.1 * length
+        return length > EXHAUSTED and norm(overlap) < 0.1 * length
 
     def _store(self, v: Vector, length: float, overlap: Vector) -> float:
         """Add a direction. Returns the factor from its stored form's product to `products`."""
@@ -248,7 +261,7 @@ class Span:
         """Make the span hold these points, for one call."""
         k = self.size
         for point in points:
-            self._add_new_part(point, _EXHAUSTED)
+            self._add_new_part(point, EXHAUSTED)
         if self.size > k:
             self._ask_from(k)
 
@@ -302,10 +315,14 @@ class Span:
         self.ledger.product(mixes.size * (self.width + self.dimension), self.size)
         self.ledger.factorisation(self.size)
         self._scales[:] = 1.0
-        self.start(first)  # a real product, so that rounding cannot build up in the scores
+        self._renew(first)
         self.size, self.metric = len(mixes), np.eye(len(mixes))
         self.moves = deque((to_new @ move for move in moves), self.moves.maxlen)
         return [to_new @ z for z in points]
+
+    def _renew(self, first: Vector) -> None:
+        """By a real product, so that float32's rounding cannot build up in the scores."""
+        self.start(first)
 
     def _mix(self, mixes: Array) -> None:
         k = self.size
@@ -352,6 +369,11 @@ def _apply(M: Array, v: Vector, game: Game) -> Vector:
     return np.asarray(game.ledger.apply(M, v.astype(M.dtype, copy=False)), np.float64)
 
 
+def as_block(rows: Array) -> Array | None:
+    """As `Game.products` takes them."""
+    return None if not len(rows) else rows[0] if len(rows) == 1 else rows.T
+
+
 def block_width(game: Game, size: int, capacity: int) -> int:
     """How many vectors to send in a call, for a store of this size.
 
@@ -359,6 +381,6 @@ def block_width(game: Game, size: int, capacity: int) -> int:
     """
     traits = game.oracle.traits
     width = min(traits.block, capacity // 8) * game.problem.space.has_coordinates
-    if width > 1 and traits.cost is not None and not traits.is_remote:
+    if width > 1 and traits.cost is not None and not (traits.is_remote or traits.workers):
         width = min(width, int(traits.cost / (max(size, 8) * sum(traits.shape))))
     return max(width, 1)

@@ -11,7 +11,9 @@ from ...._types import Array, Vector
 from ....game import Candidate, Game
 from ....game.pace import Pace
 from ..gram_span import span_for
-from ..span import Gradient, block_width
+from ..lagged_span import LaggedSpan, can_lag
+from ..span import Gradient
+from ..splitting import parts_of
 from .model import Model, Radial
 
 # Tuned on transforms, text and images; the count of products changes slowly with each.
@@ -42,6 +44,10 @@ class _Samples:
 
     def matmat(self, X: Array) -> Array:
         return self.centred(self._oracle.matmat(X))
+
+    def products(self, X: Array | None, Y: Array | None) -> tuple[Any, Any]:
+        scores, gradients = self._oracle.products(X, Y)
+        return None if scores is None else self.centred(scores), gradients
 
 
 class _Plane:
@@ -75,7 +81,11 @@ class RoundPlayer:
         self._round = round_
         source = _Samples(game) if problem.is_soft_margin else None
         size = n if self._is_y else d
-        self._span = span_for(game, min(capacity, size), adjoint=self._is_y, source=source)
+        # Where all is smooth the steps form a Krylov sequence, whose length a lag cannot shorten.
+        other = game.x_cost if self._is_y else problem.members[0].y_cost
+        self._lags = can_lag(game) and not (other.dual.is_smooth or other.round)
+        kind = LaggedSpan if self._lags else span_for
+        self._span = kind(game, min(capacity, size), adjoint=self._is_y, source=source)
         starts = [z.reshape(problem.batch, -1) for z in (game.start_x, game.start_y)]
         starts = starts[:: -1 if self._is_y else 1]
         self._planes = [_Plane(k, *pair) for k, pair in enumerate(zip(*starts, strict=True))]
@@ -115,7 +125,10 @@ class RoundPlayer:
         span, source = self._span, self._source
         known = self._game.recalled(self._is_y)
         span.recall([(v, source.centred(image)) for v, image in known] if source else known)
-        self._recalled = span.size
+        self._recalled, linear = span.size, self._round.linear
+        went_with_probe = self._game.oracle.traits.is_concurrent and self._is_y and np.ndim(linear)
+        if went_with_probe and (product := self._problem.known(True, linear)) is not None:
+            span.absorb([(linear, product)])
 
     def _claim(self) -> Candidate:
         x, y = (1, 0) if self._is_y else (0, 1)
@@ -152,11 +165,11 @@ class RoundPlayer:
             if model.q.size < span.size:  # another plane has added to the span
                 self._solve(plane)
             z, q, inner = model.z, model.q, model.pull
-        self._width = block_width(self._game, span.size, span.capacity)
-        count, others = min(self._width, span.capacity - span.size) - 1, None
-        if count > 0 and model is not None and (move := signs * (z - model.anchor)).any():
-            part = self._game.rng.integers(count + 1, size=z.size)
-            others = move * (part == np.arange(count)[:, None])
+        self._width = span.block
+        count, others = min(self._width, span.capacity - span.extent) - 1, None
+        if count > 0 and model is not None:
+            parts = parts_of(signs * (z - model.anchor), count + 1)[:-1]
+            others = parts if len(parts) else None
         gradient = span.take_gradient(signs * z, inner, q, linear, others)
         self._offer(plane, True, z, -gradient.product() if self._is_y else gradient.product())
         if model is None:
@@ -192,24 +205,38 @@ class RoundPlayer:
         merit = self._cost(plane).nominal(z) - float(np.sum(self._base * z)), gradient.length**2
         is_trusted = True
         if model is None:
+            span.catch_up()
             model = plane.model = self._first_model(plane, z, gradient)
         else:
-            stiffness = model.radial.stiffness(model.r)
-            allowed = stiffness * model.weight * norm(z - model.anchor) ** 2
-            miss = gradient.rest**2 / (allowed or 1e-300) if gradient.extend else 0.0
-            is_trusted = miss <= _LEEWAY and plane.is_solved
-            trust = _TRUSTING if miss > _CLOSE else _TRUSTING ** (2 * min(len(self._planes), 2))
-            model.weight *= trust if is_trusted else _DOUBTING
-            if miss and merit[0] - plane.merit[0] > (plane.merit[1] - merit[1]) / (2 * stiffness):
+            is_worse, is_trusted = self._judge(plane, model, gradient, merit)
+            if is_worse:
                 merit, z = plane.merit, model.anchor
         model.anchor, plane.merit = z, merit
         model.settle(merit[1] ** 0.5, is_trusted)
         if len(self._planes) == 1:
             model.cost = self._game.tilted(not self._is_y, z)
-        if span.size + self._width > span.capacity < span.dimension:
+        if span.extent + self._width > span.capacity < span.dimension:
             self._restart()
         self._solve(plane)
         self._offer_round(plane, model)
+
+    def _judge(
+        self, plane: _Plane, model: Model, gradient: Gradient, merit: tuple[float, float]
+    ) -> tuple[bool, bool]:
+        """Set the next proximal weight. Was the step for the worse, and is the model trusted?"""
+        stiffness, lags = model.radial.stiffness(model.r), self._lags
+        allowed = stiffness * model.weight * norm(model.z - model.anchor) ** 2
+        allowed *= self._width if lags else 1  # the step's parts are on their way too
+        miss = gradient.rest**2 / (allowed or 1e-300) if gradient.extend else 0.0
+        is_worse = merit[0] - plane.merit[0] > (plane.merit[1] - merit[1]) / (2 * stiffness)
+        is_worse &= miss > 0 or model.q.size < gradient.coordinates.size
+        if lags and is_worse:  # it went along directions that the model had not seen yet
+            model.weight /= _TRUSTING ** min(self._width, 2)
+            return True, False
+        is_trusted = miss <= _LEEWAY and plane.is_solved
+        trust = _TRUSTING if miss > _CLOSE else _TRUSTING ** (2 * min(len(self._planes), 2))
+        model.weight *= trust if is_trusted else _DOUBTING
+        return is_worse, is_trusted
 
     def _first_model(self, plane: _Plane, z: Vector, gradient: Gradient) -> Model:
         span, round_, pull, cost = self._span, self._round, gradient.length, self._cost(plane)

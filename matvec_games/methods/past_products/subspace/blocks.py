@@ -5,6 +5,7 @@ import numpy as np
 from ...._types import Array, Vector
 from ....game import Game
 from ..span import Span
+from ..splitting import parts_of
 from .model import Model
 
 _SMOOTHER = (4, 16, 64)  # times the smoothing
@@ -14,7 +15,7 @@ def companions(game: Game, span: Span, model: Model, last_y: Vector, count: int)
     """Changes in y, as rows, whose gradients the next steps are likely to need.
 
     A few lead to the model's y under more smoothing. Half are y's responses to the newest
-    directions, as in a block Krylov method. The others are random parts of y's last change.
+    directions, as in a block Krylov method. The others are parts of y's last change.
     """
     rows, y = game.rows, model.y
     smoother = [_smoother(model, factor) - y for factor in _SMOOTHER[: count // 3]]
@@ -29,7 +30,7 @@ def companions(game: Game, span: Span, model: Model, last_y: Vector, count: int)
     responses = responses[:count]
     parts = count - len(responses)
     change = y - last_y if (y != last_y).any() else y
-    splits = change * (game.rng.integers(max(parts, 1), size=y.size) == np.arange(parts)[:, None])
+    splits = parts_of(change, parts + 1)[:parts]
     game.ledger.reduction(y.size, 3 * count)
     queries = np.vstack([*smoother, responses, splits])
     return np.asarray(queries[queries.any(axis=1)])

@@ -30,11 +30,11 @@ class Mixture:
 
     @property
     def coordinates(self) -> Vector:
-        return self._coordinates[0, : self._span.size]
+        return self._coordinates[0, : self._span.extent]
 
     def add(self, y: Vector, coordinates: Vector, rounded: float) -> tuple[Vector, float]:
         """Return the best mixture and its |A.T @ y|. `rounded` is the length that lost digits."""
-        room, k = len(self._points), self._span.size
+        room, k = len(self._points), self._span.extent
         slot = 1 + (self._added - 1) % (room - 1) if self._added else 0
         self._points[slot], self._slack[slot] = y, FLOAT32_UNIT * rounded
         self._coordinates[slot] = 0

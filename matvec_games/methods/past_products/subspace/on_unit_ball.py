@@ -14,8 +14,9 @@ from ...._compiled import dot, norm
 from ...._types import Vector
 from ....game import Candidate, Game
 from ..gram_span import span_for
+from ..lagged_span import LaggedSpan, can_lag
 from ..rough_span import RoughSpan, is_worth_it
-from ..span import Gradient, block_width
+from ..span import Gradient
 from .blocks import companions
 from .lengths import RowLengths
 from .mixture import Mixture
@@ -57,6 +58,7 @@ class _Run:
         y, has_x = game.start_y, bool(game.start_x.any())
         known = _known_before(game, game.start_x if has_x else descent)
         kind = RoughSpan if is_worth_it(game) and not known else span_for
+        kind = LaggedSpan if can_lag(game) else kind
         self.span = kind(game, capacity, unit=unit, dtype=np.float64 if known else np.float32)
         self.span.start(*((game.start_x,) if has_x else (descent, -y)))
         self.span.recall(known)
@@ -79,7 +81,7 @@ class _Run:
         game, span, model = self.game, self.span, self.model
         residual = 1.0
         while True:
-            self.width = block_width(game, span.size, span.capacity)
+            self.width = span.block
             self._precondition()
             if span.sharpen_for(self.upper - self.lower):
                 model.restart(model.z)
@@ -94,11 +96,11 @@ class _Run:
             if upper < self.upper:
                 self.upper, self.unformed = upper, (upper, model.z)
             yield from self._finish(upper)
-            if span.size + self.width > span.capacity < game.shape[1]:
+            if span.extent + self.width > span.capacity < game.shape[1]:
                 yield self._best_x()
                 self._restart()
                 upper = model.upper()
-            y = model.y
+            y, size = model.y, span.size
             x, coordinates, length, rest, extend, _ = self._gradient(y)
             if x is not None:
                 self.unformed = None
@@ -106,10 +108,10 @@ class _Run:
                 yield self._best_x()
             yield Candidate(x, upper * self.unit + self.noise, y, -length * self.unit - self.noise)
             if extend:
-                size = span.size
                 extend()
-                model.extend(span.size - size)
                 coordinates = np.concatenate([coordinates, [rest]])
+            if span.size > size:
+                model.extend(span.size - size)
             best, best_length = self.mixture.add(y, coordinates, rest)
             if best_length < length:
                 yield Candidate(y=best, lower=-best_length * self.unit - self.noise)
@@ -129,7 +131,7 @@ class _Run:
     def _gradient(self, y: Vector) -> Gradient:
         """With companions, where the call has room for them."""
         span, model, others = self.span, self.model, None
-        if (count := min(self.width, span.capacity - span.size) - 1) > 0:
+        if (count := min(self.width, span.capacity - span.extent) - 1) > 0:
             others, self.last_y = companions(self.game, span, model, self.last_y, count), y
         return span.take_gradient(y, model.inner, model.z, others=others)
 
@@ -147,7 +149,8 @@ class _Run:
         mean = self.game.ledger.dot(model.y, model.scores) / size if size else -length
         gap = self.upper - self.lower
         bias = model.weighted_excess(mean) if size and self.is_uneven else upper - mean
-        if length + mean <= _BIAS_SHARE * bias + 1e-15 * length:
+        share = _BIAS_SHARE**2 if can_lag(self.game) else _BIAS_SHARE  # a lagging y overshoots more
+        if length + mean <= share * bias + 1e-15 * length:
             decay = _SLOW_DECAY if gap < -0.8 * self.lower else _FAST_DECAY
             decay **= min(self.width, 2)  # a block gains more in a step
             least = max(1e-3 * length**2, 1e-18 * (self.game.scale / self.unit) ** 2, 1e-30)
