@@ -13,7 +13,7 @@ from .study import SIZES, Study
 THEORY: tuple[str, ...] = ("products", "work_depth", "rounds", "table1", "reuse", "sketches")
 THEORY += ("resisting", "real_data")
 BENCHMARKS = ("black_box", "growth", "stored", "soft_margin", "transforms", "kernels", "waiting")
-PROBLEMS = ("raw", "blocks", "classifiers", "logistic", "kernel_svm", "zero_sum")
+PROBLEMS = ("raw", "blocks", "workers", "classifiers", "logistic", "kernel_svm", "zero_sum")
 INVERSE = ("inverse", "inverse_growth")
 SCALE = ("sharded", "memory_cap")
 NAMES = (*THEORY, *BENCHMARKS, *PROBLEMS, *INVERSE, *SCALE)

@@ -21,7 +21,7 @@ EPS = 1e-6
 _PATIENCE = 20  # seconds
 
 
-def _games(n: int) -> Iterator[tuple[str, np.ndarray]]:
+def tables(n: int) -> Iterator[tuple[str, np.ndarray]]:
     rng = np.random.default_rng(7)
     yield "uniform", rng.uniform(-1, 1, (n // 2, n // 2))
     rating, (P, Q) = rng.standard_normal(n), rng.standard_normal((2, n, 10))
@@ -61,7 +61,7 @@ def _stored(A: np.ndarray, method: str) -> Row:
 
 def run(study: Study) -> Figure:
     n, budget = study.pick((12, 100), (300, 5000), (1200, 20_000))
-    for case, A in _games(n):
+    for case, A in tables(n):
         labels = {"case": case, "on": "black box"}
         study.enter({m: partial(_on_products, A, m, budget) for m in _ON_PRODUCTS}, **labels)
         study.rows.append(labels | read_out(A.shape))
