@@ -96,6 +96,16 @@ class Cost(ABC):
         """That of `prox` at v. One of a cost and its dual must state it."""
         return self.dual.jacobian(v / step, 1 / step).complement()
 
+    @property
+    def has_gradient(self) -> bool:
+        """If only inside its domain."""
+        return self.is_smooth
+
+    @property
+    def has_jacobian(self) -> bool:
+        """False if each product with it takes a call of `prox`."""
+        return True
+
     def gradient(self, z: Vector) -> Vector:
         raise NotImplementedError
 

@@ -59,6 +59,14 @@ class Stack(Cost):
     def prox(self, v: Vector, step: float) -> Vector:
         return np.concatenate([cost.prox(part, step) for cost, part in self._each(v)])
 
+    @property
+    def has_gradient(self) -> bool:
+        return all(cost.has_gradient for _, cost in self.blocks)
+
+    @property
+    def has_jacobian(self) -> bool:
+        return all(cost.has_jacobian for _, cost in self.blocks)
+
     def gradient(self, z: Vector) -> Vector:
         return np.concatenate([cost.gradient(part) for cost, part in self._each(z)])
 

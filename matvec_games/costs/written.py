@@ -6,6 +6,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
@@ -14,16 +15,21 @@ import numpy as np
 
 from .._compiled import dot, norm
 from .._types import Vector
+from ..ledger import Ledger
 from ..oracles.conversion import as_numpy
 from ..oracles.protocol import OracleError
 from ..rounding import UNIT, Error, share
 from .base import FAR, Cost, flat
-from .jacobian import Jacobian, by_differences
+from .jacobian import Differences, Jacobian, by_differences
 
 _MEMBERS = ("value", "conjugate", "prox")
 _INSTANT = 1 / FAR
 _NEAR, _FAR = 1e-4, 1e6  # times a point's size
 _HALVINGS = 14  # they find 1 - t, or a small t, to half a percent
+_PROX_PASSES = 10  # a guess at the work of a user's prox, for each entry
+
+charged_to: ContextVar[Ledger | None] = ContextVar("charged_to", default=None)
+"""The ledger of the run in progress."""
 
 
 class CostError(OracleError, ValueError):
@@ -69,6 +75,16 @@ class Written(Cost):
         """A gradient may grow without limit towards an edge, as Kullback-Leibler's does."""
         return self._declares("gradient") and not (self.size and self._has_edge)
 
+    @property
+    def has_gradient(self) -> bool:
+        return self._declares("gradient")
+
+    @cached_property
+    def has_jacobian(self) -> bool:
+        """A diagonal one takes only a few calls. Far from an edge, any may seem so."""
+        points = (size * np.cos(np.arange(self.size) ** 2.0) for size in (1.0, 0.01, 100.0))
+        return not any(isinstance(self.jacobian(v, 1.0), Differences) for v in points)
+
     def _declares(self, member: str) -> bool:
         return callable(getattr(self.cost, member, None)) and not isinstance(self.cost, Cost)
 
@@ -79,6 +95,9 @@ class Written(Cost):
 
     def _ask(self, member: str, z: Vector, *more: float) -> Any:
         z, is_number = flat(z), member in ("value", "conjugate")
+        if member == "prox" and (ledger := charged_to.get()) is not None:
+            ledger.events["calls of a user's prox"] += 1
+            ledger.reduction(z.size, _PROX_PASSES)
         try:
             answer = np.asarray(as_numpy(getattr(self.cost, member)(z.copy(), *more)))
         except Exception as error:

@@ -18,6 +18,8 @@ from .released import as_domain
 from .state import Candidate, RunState
 from .tolerance import Tolerance
 
+_WIDER_RADIUS = 1e4
+
 
 class Game:
     """One solve as a method sees it: counted products, both players' costs, and the progress.
@@ -95,7 +97,10 @@ class Game:
 
         Either may be a block of columns, or None. More calls than workers take more rounds.
         """
-        return self.state.products.products(x, y)
+        scores, gradient = self.state.products.products(x, y)
+        if y is not None and y.ndim == 1:
+            self.sizes.see_gradient(y, gradient)
+        return scores, gradient
 
     def recalled(self, adjoint: bool) -> list[tuple[Vector, Vector]]:
         """Earlier runs' queries and answers of `matvec` or `rmatvec`, oldest first; only to read.
@@ -178,6 +183,11 @@ class Game:
         return self.state.claims.upper
 
     @property
+    def best_x(self) -> Vector | None:
+        """The x behind `upper`, if a candidate has had one."""
+        return self.state.claims.x
+
+    @property
     def gap(self) -> float:
         """The duality gap, or the restricted one where the run may have to settle for that."""
         return min(self.upper - self.lower, self.state.claims.restricted_gap)
@@ -185,6 +195,18 @@ class Game:
     def target(self, lower: float | None = None) -> float:
         """The gap that will end the run, given a lower bound (by default the best one)."""
         return self.state.goal.target(self.lower if lower is None else lower)
+
+    def aim_wide(self) -> None:
+        """More digits will cost little, so do not settle early for a restricted duality gap.
+
+        On an ill-conditioned problem that gap can close far from the solution.
+        """
+        self.state.goal.wider_radius = _WIDER_RADIUS
+
+    def settle_cost(self) -> None:
+        """Under `cost="measure"`, take the products' times so far as their cost."""
+        if (cost := self.oracle.settle_cost()) is not None:
+            self.note(f"a product was measured at cost={cost:.3g}; declare that to repeat this run")
 
     def observe(self, candidate: Candidate) -> None:
         """Take in a candidate. The driver does so for each one that a method yields."""
@@ -250,7 +272,8 @@ class Game:
         problem = replace(self.problem, oracle=OwnMatrix(matrix, self.oracle))
         copy = _surveyed(problem, self.tolerance, self.rng)
         copy.state.start, copy.state.report = self.state.start, self.state.report
-        self.sizes.of_copy = copy.sizes
+        if problem.has_units:
+            self.sizes.known_columns = copy.sizes.columns
         if share_claims:
             copy.state.claims, copy.state.goal = self.state.claims, self.state.goal
             copy.state.feasibility = self.state.feasibility

@@ -22,12 +22,6 @@ def positive(sizes: Vector) -> Vector:
     return np.where(sizes > 0, sizes, np.median(sizes[sizes > 0]) if sizes.any() else 1.0)
 
 
-def without_scatter(guesses: Vector) -> Vector:
-    """Guessed norms, moved towards their median by as much as chance may have moved them."""
-    guesses = positive(guesses)
-    return np.asarray(np.clip(np.median(guesses), guesses / _SCATTER, guesses * _SCATTER))
-
-
 class Sizes:
     """These steer the methods. No bound rests on them."""
 
@@ -41,9 +35,9 @@ class Sizes:
         """The median row norm, after centring."""
         self._row_norm: float | None = None
         self._units: ColumnUnits | None = None
-        self.of_copy: Sizes | None = None
-        """Once A has been read out."""
-        self._stretches, self._gradients = np.zeros(problem.shape[1]), 0
+        self.known_columns: Vector | None = None
+        """A black box's column norms, once it has been read out, or probed at random."""
+        self._squares, self._gradients = np.zeros(problem.shape[1]), 0
 
     @property
     def needs_probe(self) -> bool:
@@ -89,7 +83,7 @@ class Sizes:
         """The first few of a method's adjoint products show the columns' units, for nothing."""
         if self._gradients < _ENOUGH and (length := norm(y)):
             self._gradients += 1
-            self._stretches = np.maximum(self._stretches, np.abs(gradient) / length)
+            self._squares += np.square(gradient / length)
 
     @cached_property
     def _stored_columns(self) -> Vector:
@@ -99,15 +93,23 @@ class Sizes:
         return np.tile(positive(column_norms(matrix)), self._problem.planes)
 
     @property
-    def columns(self) -> Vector:
-        """Each column's norm, or a guess from the products so far. It is never 0."""
-        if self.of_copy:
-            return self.of_copy.columns
+    def column_guesses(self) -> Vector:
+        """Each column's norm, or what the products so far suggest. It is never 0."""
+        if self.known_columns is not None:
+            return self.known_columns
         if self._oracle.traits.has_rows:
             return self._stored_columns
         if self._units is not None and self._problem.planes == 1:
-            return without_scatter(self._units.spread)
-        return without_scatter(self._stretches * math.sqrt(self._stretches.size))
+            return positive(self._units.spread)
+        return positive(np.sqrt(self._squares * (self._squares.size / (self._gradients or 1))))
+
+    @property
+    def columns(self) -> Vector:
+        """The same, with guesses moved towards their median by as much as chance may move them."""
+        norms = self.column_guesses
+        if self.known_columns is not None or self._oracle.traits.has_rows:
+            return norms
+        return np.asarray(np.clip(np.median(norms), norms / _SCATTER, norms * _SCATTER))
 
     def row_norm(self, rng: np.random.Generator) -> float:
         """The known bound on the rows' norms, or an estimate from eight counted products."""

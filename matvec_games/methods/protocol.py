@@ -23,6 +23,10 @@ def has_round_player(problem: Problem) -> bool:
     return problem.x_cost.round is not None or problem.y_cost.round is not None
 
 
+def has_jacobians(problem: Problem) -> bool:
+    return problem.x_cost.has_jacobian and problem.y_cost.has_jacobian
+
+
 def on_unit_ball(problem: Problem) -> bool:
     return problem.is_on_unit_ball
 
@@ -97,10 +101,17 @@ class BaseMethod(ABC):
             return (features := features_of(problem)) is not None and features <= self.needs.takes
         return self.needs.costs(problem) and (self.needs.gram or problem.space.has_coordinates)
 
+    def suits(self, problem: Problem) -> bool:
+        """Whether it is worth recommending."""
+        is_slow = hasattr(self, "memory") and not (
+            self.needs.prefers_rows or has_jacobians(problem)
+        )
+        return self.takes(problem) and not (self.needs.rows or is_slow)
+
     def check(self, game: Game) -> None:
         """Refuse a game that this method cannot take, before any product."""
         if not self.takes(problem := game.problem):
-            others = [n for n, m in NAMED.items() if m.takes(problem) and not m.needs.rows][:2]
+            others = [n for n, m in NAMED.items() if m.suits(problem)][:2]
             costs = "this pair of costs"
             what = " with ".join(sorted(features_of(problem) or [costs]))
             raise ValueError(

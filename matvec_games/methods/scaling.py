@@ -1,4 +1,4 @@
-"""Diagonal preconditioning, and step sizes that follow the problem's own units."""
+"""Equilibration of a stored matrix, and step sizes that follow the problem's own units."""
 
 import math
 
@@ -16,7 +16,7 @@ from ..oracles.views import RowView
 _PASSES = 4
 
 
-def _power_of_two(sizes: Vector) -> Vector:
+def power_of_two(sizes: Vector) -> Vector:
     """Rescaling by these is exact."""
     return np.exp2(np.round(np.log2(sizes)))
 
@@ -31,7 +31,7 @@ def equilibrated(
     for _ in range(_PASSES):
         columns = 1 / x_cost.tied(positive(np.sqrt(rows**2 @ squares)))
         rows = math.sqrt(d / n) / y_cost.tied(positive(np.sqrt(squares @ columns**2)))
-    rows, columns = _power_of_two(rows), _power_of_two(columns)
+    rows, columns = power_of_two(rows), power_of_two(columns)
     ledger.product((2 * _PASSES + 3) * matrix.size, max(n, d))
     scaled = sp.diags_array(rows * view.row_signs) @ matrix
     return scaled @ sp.diags_array(columns) if view.is_sparse else scaled * columns, rows, columns
@@ -53,12 +53,11 @@ def _sizes(
 ) -> tuple[float, float]:
     """Of the point and the multiplier in min loss(A x) + penalty(x); 0 where they do not show."""
     scores, point = np.zeros(shape[0]), penalty.start(shape[1])
-    data = loss.prox(scores, FAR)
-    if not 0 < (reach := norm(data)) < math.sqrt(FAR):
+    slope, data = norm(loss.dual.start(shape[0])), loss.prox(scores, FAR)
+    if not 0 < (distance := norm(data)) < math.sqrt(FAR):
         far = penalty.feasible(point + FAR * np.cos(np.arange(point.size)))
         return norm(point) or (norm(far) if norm(far) < math.sqrt(FAR) else 0.0), 0.0
-    size = reach / stretch
-    if (at_origin := loss.value(scores)) < math.inf:
-        return size, (at_origin - loss.nominal(data)) / reach
-    typical = penalty.feasible(point + size / math.sqrt(point.size))
-    return size, abs(penalty.nominal(typical) - penalty.nominal(point)) / reach
+    if slope and (fall := loss.value(scores) - loss.nominal(data)) < math.inf:
+        return 2 * fall / slope / stretch, slope  # as if the loss were quadratic
+    typical = penalty.feasible(point + distance / stretch / math.sqrt(point.size))
+    return distance / stretch, abs(penalty.nominal(typical) - penalty.nominal(point)) / distance

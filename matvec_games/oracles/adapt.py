@@ -3,7 +3,7 @@
 import os
 from contextlib import AbstractContextManager
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 from .._types import Array, Vector
 from .._validation import require_choice, require_integer, require_positive
@@ -18,7 +18,7 @@ from .views import RowView
 def as_oracle(
     A: Any,
     *,
-    cost: float | None = None,
+    cost: float | Literal["measure"] | None = None,
     row_norm: float | None = None,
     shape: tuple[int, int] | None = None,
     block: int | None = None,
@@ -35,7 +35,8 @@ def as_oracle(
     Args:
         A: An array, a sparse matrix, a frame, a PyTorch or JAX tensor, a SciPy, PyLops or SigPy
             operator, any `MatvecOracle`, or a pair of functions `(matvec, rmatvec)`.
-        cost: The multiply-adds of one product.
+        cost: The multiply-adds of one product, or its nanoseconds; `auto` then saves seconds.
+            "measure" takes it from the times of a run's first products.
         row_norm: A bound on the rows' norms.
         shape: The shape (n, d), for a pair of functions.
         block: A call with up to this many vectors costs about as much as a call with one, so
@@ -54,6 +55,9 @@ def as_oracle(
     """
     if not isinstance(remember, bool | str | os.PathLike | None) or remember == "":
         raise TypeError(f"remember must be True, False or a path, not {remember!r}")
+    if measures_cost := isinstance(cost, str):
+        require_choice("cost", cost, ["measure"])
+        cost = None
     require_positive("cost", cost)
     require_positive("row_norm", row_norm)
     require_integer("block", block, 1)
@@ -90,6 +94,8 @@ def as_oracle(
         )
         if value is not None
     }
+    if (measures_cost or cost) and not (measures_cost and oracle.traits.is_trusted):
+        declared |= {"measures_cost": measures_cost, "cost": declared.get("cost")}
     if block or workers:
         width = (block or oracle.traits.per_call) * (workers or oracle.traits.workers or 1)
         declared["block"] = int(width)

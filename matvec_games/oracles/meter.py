@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -20,6 +21,7 @@ from .base import COMPLEX_QUERY, flat_vector
 from .kernels.oracle import KernelOracle
 from .log import Pair, QueryLog
 from .rounds import Round
+from .stopwatch import Stopwatch
 from .views import RowView
 
 _BLOCK_ENTRIES = 1 << 24  # a block of queries is made dense in pieces of at most this size
@@ -81,6 +83,7 @@ class MeteredOracle:
         self.witnesses: list[Listener] = []
         """These are told only of the products that were paid for in this run."""
         self._listeners: list[Listener] = []
+        self.stopwatch = Stopwatch()
         self._is_settling = self._is_proving = self._has_forgotten = False
         self._counted: set[bool] = set()  # the sides whose remembered products are all counted
         self._free = 0  # answers that are `used`, but are outside the budget
@@ -112,6 +115,20 @@ class MeteredOracle:
         """Products paid for, and those that a run which repeats another has got from that one."""
         total = self.ledger.total
         return total.forward + total.adjoint + total.replayed + self._free
+
+    @property
+    def multiplied(self) -> int:
+        """As `used`, but on a method's own matrix it counts the products with that."""
+        return self.used
+
+    def settle_cost(self) -> float | None:
+        """Returns the cost if this is when it has been measured."""
+        if not self.traits.measures_cost or self.traits.cost is not None:
+            return None
+        if (cost := self.stopwatch.cost(self.shape, self.journal)) is not None:
+            self.ledger.charge(self.counts.matvecs * (cost - self._cost), 0)
+            self.traits, self._cost = replace(self.traits, cost=cost), cost
+        return cost
 
     def matvec(self, x: Vector) -> Vector:
         return self._product(False, flat_vector(x, self.shape[1]))
@@ -230,6 +247,12 @@ class MeteredOracle:
 
     def _call(self, adjoint: bool, queries: Array) -> Array:
         """One call, with a vector or with a block of columns."""
+        started = _clock.now()
+        answers = self._untimed_call(adjoint, queries)
+        self.stopwatch.add(adjoint, _clock.now() - started)
+        return answers
+
+    def _untimed_call(self, adjoint: bool, queries: Array) -> Array:
         source = self.source
         calls = (
             (source.matvec, source.rmatvec)
@@ -427,8 +450,14 @@ class OwnMatrix(MeteredOracle):
 
     def __init__(self, matrix: Matrix, outer: MeteredOracle) -> None:
         super().__init__(matrix, outer.ledger, deadline=outer.deadline)
+        self._products = 0
+
+    @property
+    def multiplied(self) -> int:
+        return self._products
 
     def _charge(self, forward: int, adjoint: int) -> None:
+        self._products += forward + adjoint
         self.ledger.product((forward + adjoint) * int(self._cost), self.shape[not adjoint])
 
     def report_reads(self, *, rows: int = 0, columns: int = 0) -> None:

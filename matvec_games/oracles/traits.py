@@ -23,6 +23,7 @@ class Traits:
     Attributes:
         shape: The rows and columns of A.
         cost: The multiply-adds of one product, if known.
+        measures_cost: Whether a run is to set `cost` from the times of its first products.
         row_norm: A bound on the rows' norms, if known.
         row_norms: Each row's norm, if known.
         block: How many vectors one round takes in about the time of one, over all its calls.
@@ -60,6 +61,7 @@ class Traits:
     precise: Precise | None = None
     diagonal_blocks: Array | None = None
     workers: int | None = None
+    measures_cost: bool = False
 
     @property
     def per_call(self) -> int:

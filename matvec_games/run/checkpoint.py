@@ -8,7 +8,7 @@ After the header come records, each a kind, a CRC-32 and little-endian float64 n
     P  upper, lower, x, y    the best pair; for a batch, one record for each member in turn
 
 Answers are found by the hash of their query, so a run that strays from the last one gets those
-that still fit and pays for the rest.
+that still fit and pays for the rest. A measured cost is kept as the answer to an x of NaN.
 """
 
 import hashlib

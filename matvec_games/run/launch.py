@@ -13,6 +13,7 @@ import numpy as np
 from .. import _clock
 from .._validation import require_integer, require_positive
 from ..costs.check import check_written
+from ..costs.written import charged_to
 from ..game import Game
 from ..game.offset import without_offset
 from ..game.problem import Problem
@@ -64,7 +65,7 @@ def drive(
     **unknown: Any,
 ) -> tuple[Result, Driver]:
     """Solve any problem. The driver has each member's own bounds."""
-    started, deadline = time.perf_counter(), _clock.now()
+    started, began = time.perf_counter(), _clock.now()
     if unknown:
         raise TypeError(f"there is no option {next(iter(unknown))!r}; see help(matvec_games.solve)")
     require_positive("time_limit", time_limit)
@@ -84,7 +85,7 @@ def drive(
         source,
         budget=max_matvecs or math.inf,
         reserve=2 * draft.batch,
-        deadline=deadline + (time_limit or math.inf),
+        deadline=began + (time_limit or math.inf),
         audit=None if oracle.traits.is_trusted else Audit(oracle),
         journal=None if reads_entries else file,
         memory=None if reads_entries else _memory(source, settings, seed, (x, y)),
@@ -101,6 +102,7 @@ def drive(
         for log in filter(None, (file, meter.memory)):
             stack.enter_context(log.opened())
         stack.enter_context(oracle.in_use())
+        stack.callback(charged_to.reset, charged_to.set(meter.ledger))
         show = stack.enter_context(progress_bar(progress, max_matvecs))
         driver = Driver(
             game, settings, started=started, checkpoint=file, callback=callback, show=show
@@ -112,8 +114,20 @@ def drive(
             raise
         except MemoryError as error:
             raise _with_advice(error, settings, oracle.traits.has_entries) from error
-        vars(result)["notes"] += _notices(meter)
+        vars(result)["notes"] += _notices(meter) + _on_own_time(meter, settings, began)
         return result, driver
+
+
+def _on_own_time(meter: MeteredOracle, method: BaseMethod, began: float) -> tuple[str, ...]:
+    """`auto` saves products by default, which on a fast operator costs more time than it saves."""
+    seconds, traits = _clock.now() - began, meter.traits
+    is_unpriced = traits.cost is None and not traits.measures_cost and traits.block == 1
+    if method.name != "auto" or not is_unpriced or seconds < max(1, 2 * meter.stopwatch.seconds):
+        return ()
+    return (
+        "most of the time went on the solver's own arithmetic, to save products; "
+        'to save seconds instead, pass as_oracle(A, cost="measure")',
+    )
 
 
 def _memory(oracle: Oracle, method: BaseMethod, seed: int, start: Any) -> QueryLog | None:

@@ -10,6 +10,7 @@ import numpy as np
 from ..._compiled import kernel
 from ..._types import Vector
 from ...game import Candidate, Game
+from ..preconditioning import preconditioned
 from ..protocol import BaseMethod, Needs
 from .smooth_loss import on_smooth_loss
 
@@ -57,7 +58,7 @@ class RestartedFista(BaseMethod):
 
     name: ClassVar[str] = "restarted-fista"
     needs: ClassVar[Needs] = Needs(
-        costs=lambda problem: problem.is_on_unit_ball or problem.y_cost.dual.is_smooth
+        costs=lambda problem: problem.is_on_unit_ball or problem.y_cost.dual.has_gradient
     )
     lookahead: float = 1.0
 
@@ -66,7 +67,9 @@ class RestartedFista(BaseMethod):
             raise ValueError(f"lookahead must lie in [0, 1], not {self.lookahead}")
 
     def iterate(self, game: Game) -> Iterator[Candidate]:
-        return self._on_dual(game) if game.y_cost.is_mixture else on_smooth_loss(game)
+        return (
+            self._on_dual(game) if game.y_cost.is_mixture else preconditioned(game, on_smooth_loss)
+        )
 
     def _on_dual(self, game: Game) -> Iterator[Candidate]:
         ledger, (n, d) = game.ledger, game.shape

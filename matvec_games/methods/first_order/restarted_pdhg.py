@@ -1,4 +1,4 @@
-"""The primal-dual hybrid gradient method, as the LP solver PDLP runs it."""
+"""The primal-dual hybrid gradient method, with reflected Halpern steps and restarts."""
 
 import math
 from collections.abc import Iterator
@@ -6,78 +6,109 @@ from dataclasses import dataclass
 from itertools import count
 from typing import ClassVar
 
-from ..._compiled import norm
-from ...game import Candidate, Game
-from .._averages import Average
-from ..protocol import BaseMethod, Needs, any_costs
-from .halpern import NECESSARY, OVERDUE, SUFFICIENT, halpern
+import numpy as np
 
-_SHRINKING, _GROWTH = 0.3, 0.6  # exponents in the step's rule
-_LEAST_MOVE = 1e-12
-_LONGEST = 1e12  # times the first step
+from ..._compiled import kernel, norm
+from ..._types import Vector
+from ...game import Candidate, Game
+from ...rounding import UNIT
+from ..preconditioning import preconditioned
+from ..protocol import BaseMethod, Needs, any_costs
+from ..scaling import step_ratio
+from .spacing import Spacing
+
+# It restarts when the residual has shrunk to the first share; or to the second, and is growing; or
+# when the third share of all steps has passed since the last restart.
+_SUFFICIENT, _NECESSARY, _OVERDUE = 0.2, 0.8, 0.36
+_SAFETY, _FORGETTING = 1.04, 0.25  # factors on the norm: as it is seen; at most, at a restart
+_ROUNDING = 1e-8  # of a point: a smaller move shows nothing about A
+
+
+@kernel
+def _moved(point: Vector, step: float, new: Vector, old: Vector, weight: float) -> Vector:
+    """The point after a step along new + weight (new - old)."""
+    out = np.empty(point.size)
+    for i in range(point.size):
+        out[i] = point[i] + step * (new[i] + weight * (new[i] - old[i]))
+    return out
+
+
+@kernel
+def _reflect(old: Vector, new: Vector, anchor: Vector, k: int) -> None:
+    """Halpern's step from the reflection, in place."""
+    share = 1 / (k + 1)
+    for i in range(new.size):
+        old[i] = (1 - share) * (2 * new[i] - old[i]) + share * anchor[i]
+
+
+@kernel
+def _move(old: Vector, new: Vector, scores: Vector, new_scores: Vector) -> tuple[float, float]:
+    """Its square, and its inner product with the scores' move. Rounding counts as no move."""
+    length = square = coupling = 0.0
+    for i in range(new.size):
+        length += new[i] ** 2
+        square += (new[i] - old[i]) ** 2
+        coupling += (new[i] - old[i]) * (new_scores[i] - scores[i])
+    return square, coupling if square > _ROUNDING**2 * length else 0.0
 
 
 @dataclass(frozen=True)
 class RestartedPdhg(BaseMethod):
-    """PDHG with adaptive steps, weights and restarts (Applegate and others, 2021).
+    """PDHG (Chambolle and Pock, 2011), as restarted and reflected by Lu and Yang (2024).
 
-    Between restarts the average's gap is of the order of |A|_2 / t after t steps of two products.
-    On a zero-sum game the restarts make it converge linearly. Where the players' sets are not both
-    of size 1, it takes reflected Halpern steps in place of the average (Lu and Yang, 2024).
+    A step costs two products. The fixed-point residual is of the order of |A|_2 / t after t steps,
+    and on linear programs the restarts make it converge linearly. Unlike the source, it is not told
+    |A|_2: the steps follow the largest norm that the players' own moves have shown.
     """
 
     name: ClassVar[str] = "restarted-pdhg"
     needs: ClassVar[Needs] = Needs(costs=any_costs)
 
     def iterate(self, game: Game) -> Iterator[Candidate]:
-        return halpern(game) if game.problem.has_units else self._averaged(game)
+        return preconditioned(game, _steps)
 
-    def _averaged(self, game: Game) -> Iterator[Candidate]:
-        ledger, x, y = game.ledger, game.start_x, game.start_y
-        scores, gradient = ledger.independently(lambda: game.matvec(x), lambda: game.rmatvec(y))
-        anchor, anchor_claim = (x, y), game.candidate(x, scores, y, gradient)
-        yield anchor_claim
-        is_zero_sum = game.problem.is_between_mixtures
-        offset = float(y @ scores) * is_zero_sum  # a projection ignores it, but loses digits to it
-        size = max(
-            abs(scores - offset).max(),
-            abs(gradient - offset).max() if is_zero_sum else norm(gradient),
-        )
-        step = first = 1 / (size or 1.0)
-        weight, average, since, previous = 1.0, Average(ledger), 0, math.inf
-        for k in count(2):
-            new_x = game.x_cost.prox(
-                ledger.add(x, -step / weight, gradient - offset), step / weight
-            )
+
+def _steps(game: Game) -> Iterator[Candidate]:
+    x_cost, y_cost, x, y = game.x_cost, game.y_cost, game.start_x, game.start_y
+    scores, gradient = game.products(x, y)
+    anchor, spacing, steps = (x, scores, y, gradient), Spacing(), 0
+    yield game.candidate(*anchor)
+    size, has_units = _first_norm(game, *anchor), game.problem.has_units
+    ratio, least = step_ratio(y_cost, x_cost, game.shape, size) if has_units else 1.0, UNIT * size
+    while True:
+        x, scores, y, gradient = state = [part.copy() for part in anchor]
+        first, last, seen = 0.0, math.inf, max(_FORGETTING * size, least)
+        for k in count(1):
+            sx, sy, steps = ratio / size, 1 / (ratio * size), steps + 1
+            new_x = x_cost.prox(_moved(x, -sx, gradient, gradient, 0.0), sx)
             new_scores = game.matvec(new_x)
-            change = ledger.add(new_scores, -1, scores)
-            pushed = ledger.add(y, step * weight, new_scores - offset + change)
-            new_y = game.y_cost.prox(pushed, step * weight)
-            ledger.reduction(x.size + y.size, 3)
-            coupling = abs(ledger.dot(new_y - y, change))
-            movement = weight * ledger.norm(new_x - x) ** 2 + ledger.norm(new_y - y) ** 2 / weight
-            used, limit = step, movement / (2 * coupling) if coupling else math.inf
-            step = min((1 - k**-_SHRINKING) * limit, (1 + k**-_GROWTH) * step, _LONGEST * first)
-            if used > limit:
-                continue
-            last = [new_x, new_scores, new_y, game.rmatvec(new_y)]
-            states, since = (last, average.add(*last, weight=used)), since + 1
-            claims = [game.candidate(*state) for state in states]
-            yield from claims
-            best = int(_gap(claims[1]) < _gap(claims[0]))
-            gap, before = _gap(claims[best]), _gap(anchor_claim)
-            is_due = (
-                gap < (NECESSARY if gap > previous else SUFFICIENT) * before or since > OVERDUE * k
-            )
-            (x, scores, y, gradient), previous = states[best] if is_due else last, gap
-            if is_due:
-                moves = norm(x - anchor[0]), norm(y - anchor[1])
-                weight = (
-                    math.sqrt(weight * moves[1] / moves[0]) if min(moves) > _LEAST_MOVE else weight
-                )
-                anchor, anchor_claim = (x, y), claims[best]
-                average, since, previous = Average(ledger), 0, math.inf
+            new_y = y_cost.prox(_moved(y, sy, new_scores, scores, 1.0), sy)
+            new = new_x, new_scores, new_y, game.rmatvec(new_y)
+            game.ledger.reduction(x.size + y.size, 6)
+            if spacing.is_due():
+                yield game.candidate(*new)
+            dx, across = _move(x, new_x, gradient, new[3])
+            dy, coupling = _move(y, new_y, scores, new_scores)
+            if across and coupling:
+                seen = max(seen, _SAFETY * abs(coupling) / math.sqrt(dx) / math.sqrt(dy))
+                size = max(size, seen)
+            residual = math.sqrt(max(dx / sx + dy / sy - 2 * coupling, 0.0))
+            first = first or residual
+            has_shrunk = residual <= (_NECESSARY if residual > last else _SUFFICIENT) * first
+            if k > 1 and (has_shrunk or k >= _OVERDUE * steps):
+                break
+            last = residual
+            for parts in zip(state, new, anchor, strict=True):
+                _reflect(*parts, k)
+        if has_units and min(moves := (norm(new_x - anchor[0]), norm(new_y - anchor[2]))) > 0:
+            ratio = math.sqrt(ratio * moves[0] / moves[1])
+        anchor, size = new, seen
+        x_cost, y_cost = game.tilted(False, new_x), game.tilted(True, new_y)
 
 
-def _gap(claim: Candidate) -> float:
-    return claim.upper - claim.lower
+def _first_norm(game: Game, x: Vector, scores: Vector, y: Vector, gradient: Vector) -> float:
+    """A mixture's step ignores any constant in its scores."""
+    scores = scores - scores.mean() * game.y_cost.is_mixture
+    gradient = gradient - gradient.mean() * game.x_cost.is_mixture
+    stretches = norm(scores) / (norm(x) or math.inf), norm(gradient) / (norm(y) or math.inf)
+    return max(stretches) or game.scale or 1.0

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from ..._validation import require_integer
 from ...game import Candidate, Game
-from ..plan import on_stored_rows
+from ..plan import plan
 from ..protocol import BaseMethod, Needs, any_costs
 from .reading import Reader, fits
 
@@ -41,4 +41,4 @@ class ReadOut(BaseMethod):
         with game.oracle.listening(reader.take_down):
             first = game.candidate(None, None, game.start_y, game.rmatvec(game.start_y))
         yield first
-        yield from reader.finish(on_stored_rows)
+        yield from reader.finish(plan)

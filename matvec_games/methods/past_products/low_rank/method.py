@@ -11,7 +11,9 @@ from ...._compiled import norm
 from ...._types import Vector
 from ...._validation import require_integer
 from ....game import Candidate, Game
+from ...preconditioning import preconditioned
 from ...protocol import BaseMethod, Needs, any_costs
+from ...scaling import step_ratio
 from ..span import block_width
 from .block import Block
 from .direction import Directions
@@ -56,7 +58,7 @@ class LowRankProx(BaseMethod):
 
     def iterate(self, game: Game) -> Iterator[Candidate]:
         room = min(self.rank or _MOST_RANK, self.memory // (12 * sum(game.shape)))
-        return _Run(game, max(room, _LEAST_RANK)).steps()
+        return preconditioned(game, lambda view: _Run(view, max(room, _LEAST_RANK)).steps())
 
 
 class _Run:
@@ -131,11 +133,11 @@ class _Run:
         if self._has_units:
             model.unit = max(norm(gradient) / (lengths[0] or 1), norm(scores) / (lengths[1] or 1))
             model.unit = model.unit or game.scale or 1.0
-            self._balance = lengths[1] / lengths[0] if min(lengths) else 1 / model.unit
+            self._balance = step_ratio(game.y_cost, game.x_cost, game.shape, model.unit)
         else:
             pull = norm(gradient - gradient.mean() * is_zero_sum) / lengths[is_zero_sum]
             model.unit = max(norm(scores - scores.mean()) / lengths[0], pull) or 1.0
-        if not is_zero_sum and game.problem.flips is None:
+        if not is_zero_sum and not game.problem.is_soft_margin:
             for side in (0, 1):
                 known = game.recalled(not side)[-(model.capacity // 4) :]
                 model.add(side, [(query, answer / model.unit) for query, answer in known])

@@ -8,6 +8,7 @@ from typing import ClassVar
 from ...._validation import require_integer
 from ....game import Candidate, Game
 from ....oracles.memory import TRAIL_SHARE
+from ...preconditioning import preconditioned
 from ...protocol import BaseMethod, Needs, has_round_player
 from ..rough_span import is_worth_it, uses_short_side
 from ..round_player import RoundPlayer
@@ -64,4 +65,5 @@ class Subspace(BaseMethod):
             room = min(self._wanted(game), (memory - 8 * n * mixed) // each)
             return on_unit_ball(game, min(d, max(_LEAST_DIRECTIONS, room)), mixed)
         room = min(memory // (8 * (n + d)) - _WORKING_VECTORS, math.isqrt(memory // (16 * planes)))
-        return RoundPlayer(game, max(min(self._wanted(game), room), 4 * planes + 4)).steps()
+        capacity = max(min(self._wanted(game), room), 4 * planes + 4)
+        return preconditioned(game, lambda view: RoundPlayer(view, capacity).steps())
