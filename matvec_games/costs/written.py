@@ -26,6 +26,7 @@ _MEMBERS = ("value", "conjugate", "prox")
 _INSTANT = 1 / FAR
 _NEAR, _FAR = 1e-4, 1e6  # times a point's size
 _HALVINGS = 14  # they find 1 - t, or a small t, to half a percent
+_FEW_ENTRIES = 32  # so that a whole Jacobian takes few calls too
 _PROX_PASSES = 10  # a guess at the work of a user's prox, for each entry
 
 charged_to: ContextVar[Ledger | None] = ContextVar("charged_to", default=None)
@@ -82,6 +83,8 @@ class Written(Cost):
     @cached_property
     def has_jacobian(self) -> bool:
         """A diagonal one takes only a few calls. Far from an edge, any may seem so."""
+        if self.size <= _FEW_ENTRIES:
+            return True
         points = (size * np.cos(np.arange(self.size) ** 2.0) for size in (1.0, 0.01, 100.0))
         return not any(isinstance(self.jacobian(v, 1.0), Differences) for v in points)
 

@@ -113,23 +113,22 @@ def until_reading_pays(game: Game, steps: Steps, reader: Reader) -> Steps:
     is_large = _may_need_high_rank(game) and side > _BEARABLE_RANK
     most = (1 + is_large) * _MOST * reader.side + _SPARE + oracle.used - 1
     pace, first, used, stride = Pace(), None, oracle.used, 2 * width
-    with oracle.listening(reader.take_down):
-        for candidate in steps:
-            yield candidate
-            if first is None:  # a resumed run may know the first products, yet must choose alike
-                first = oracle.used - 1
-            used, stride = oracle.used, max(stride, oracle.used - used)
-            pace.record(game.gap, (used - first) / width)
-            if _is_copy_slower(game, used):
-                continue
-            room = most - used - stride
-            if reader.missing_at_most > room and room < reader.missing <= oracle.remaining:
-                return
-            if is_large and game.gap >= abs(game.upper):  # there is no trend yet
-                continue
-            needed = min(_calls_needed(game, pace, side / width) * width, oracle.remaining)
-            if needed > side / 4 and reader.missing_at_least <= needed >= reader.missing:
-                return
+    for candidate in steps:
+        yield candidate
+        if first is None:  # a resumed run may know the first products, yet must choose alike
+            first = oracle.used - 1
+        used, stride = oracle.used, max(stride, oracle.used - used)
+        pace.record(game.gap, (used - first) / width)
+        if _is_copy_slower(game, used):
+            continue
+        room = most - used - stride
+        if reader.missing_at_most > room and room < reader.missing <= oracle.remaining:
+            return
+        if is_large and game.gap >= abs(game.upper):  # there is no trend yet
+            continue
+        needed = min(_calls_needed(game, pace, side / width) * width, oracle.remaining)
+        if needed > side / 4 and reader.missing_at_least <= needed >= reader.missing:
+            return
 
 
 def _is_copy_slower(game: Game, used: int) -> bool:

@@ -97,10 +97,12 @@ def plan(game: Game, memory: int = USUAL_MEMORY) -> Steps:
         game.start_from_best()
         yield from augmented_lagrangian(game)
     elif not _is_stored(game) and fits(game, memory):
-        yield from hand_over.until_reading_pays(game, steps, reader := Reader(game))
+        with (reader := Reader(game)).listening(plan):
+            yield from hand_over.until_reading_pays(game, steps, reader)
         del steps
         if reader.missing <= game.oracle.remaining:
-            game.start_from_best()
+            if game.problem.has_units:  # the specialists are quicker from their own start
+                game.start_from_best()
             yield from reader.finish(lambda copy: plan(copy, memory))
     else:
         yield from steps

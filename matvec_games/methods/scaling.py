@@ -14,6 +14,7 @@ from ..ledger import Ledger
 from ..oracles.views import RowView
 
 _PASSES = 4
+_UNDERSTATED = 3  # x grows along the directions that A shrinks, and y falls with the residual
 
 
 def power_of_two(sizes: Vector) -> Vector:
@@ -45,7 +46,7 @@ def step_ratio(y_cost: Cost, x_cost: Cost, shape: tuple[int, int], stretch: floa
         if not (x and y):  # the dual problem may tell
             other_y, other_x = _sizes(y_cost, x_cost.dual, shape[::-1], stretch)
             x, y = x or other_x, y or other_y
-    return x / y if 0 < x * y < math.inf else 1 / stretch
+    return _UNDERSTATED * (x / y if 0 < x * y < math.inf else 1 / stretch)
 
 
 def _sizes(

@@ -200,7 +200,8 @@ class Driver:
         noise = 2 * oracle.noise * self._exposure() + rounding
         passes = oracle.ledger.total.row_reads / self._problem.shape[0]
         gap = self._game.gap + rounding
-        return watch.has_stalled(gap, allowed, self.certificate.resolution, noise, passes)
+        steps = oracle.used / (2 * oracle.traits.block * self._problem.batch)
+        return watch.has_stalled(gap, allowed, self.certificate.resolution, noise, passes, steps)
 
     def _exposure(self) -> float:
         """|x|_2 |y|_1, which is what noise in A is multiplied by in a bound."""

@@ -20,11 +20,18 @@ class StallWatch:
         self._pace, self._passes = Pace(), 0.0
 
     def has_stalled(
-        self, gap: float, target: float, resolution: float, noise: float, passes: float
+        self,
+        gap: float,
+        target: float,
+        resolution: float,
+        noise: float,
+        passes: float,
+        steps: float,
     ) -> bool:
         """`noise` is the part of the gap that no method can close.
 
         `passes` is the rows read over n: a sampling method's steps are few and very long.
+        `steps` is those taken, since a first-order method offers only some.
         """
         pace = self._pace
         resolution = max(resolution, noise / NEAR_ROUNDING)  # answers wander by the noise
@@ -32,7 +39,7 @@ class StallWatch:
         if in_vain and noise and gap <= noise / 2:
             return True
         pace.share = (_PROGRESS_IN_VAIN if in_vain else _PROGRESS) * (pace.gap > resolution)
-        if not pace.record(max(gap, 0.0)).idle:
+        if not pace.record(max(gap, 0.0), max(pace.spent + 1, steps)).idle:
             self._passes = passes
         if in_vain and passes - self._passes > _PATIENCE_IN_VAIN:
             return True

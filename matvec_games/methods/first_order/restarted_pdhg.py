@@ -71,7 +71,7 @@ class RestartedPdhg(BaseMethod):
 def _steps(game: Game) -> Iterator[Candidate]:
     x_cost, y_cost, x, y = game.x_cost, game.y_cost, game.start_x, game.start_y
     scores, gradient = game.products(x, y)
-    anchor, spacing, steps = (x, scores, y, gradient), Spacing(), 0
+    anchor, spacing, steps = (x, scores, y, gradient), Spacing(game), 0
     yield game.candidate(*anchor)
     size, has_units = _first_norm(game, *anchor), game.problem.has_units
     ratio, least = step_ratio(y_cost, x_cost, game.shape, size) if has_units else 1.0, UNIT * size
@@ -107,8 +107,8 @@ def _steps(game: Game) -> Iterator[Candidate]:
 
 
 def _first_norm(game: Game, x: Vector, scores: Vector, y: Vector, gradient: Vector) -> float:
-    """A mixture's step ignores any constant in its scores."""
+    """One product understates it. A mixture's step ignores any constant in its scores."""
     scores = scores - scores.mean() * game.y_cost.is_mixture
     gradient = gradient - gradient.mean() * game.x_cost.is_mixture
     stretches = norm(scores) / (norm(x) or math.inf), norm(gradient) / (norm(y) or math.inf)
-    return max(stretches) or game.scale or 1.0
+    return 1.5 * max(stretches) or game.scale or 1.0

@@ -54,7 +54,7 @@ def _curvature(new_y: Vector, y: Vector, new_scores: Vector, scores: Vector) -> 
 
 
 def on_smooth_loss(game: Game) -> Iterator[Candidate]:
-    loss, penalty, spacing = game.y_cost.dual, game.x_cost, Spacing()
+    loss, penalty, spacing = game.y_cost.dual, game.x_cost, Spacing(game)
 
     def is_inside(z: Vector) -> bool:
         return loss.is_smooth or loss.value(z) < math.inf

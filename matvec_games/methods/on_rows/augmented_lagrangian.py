@@ -14,6 +14,7 @@ import scipy.sparse as sp
 
 from ..._compiled import dot, norm
 from ..._types import Array, Matrix, Vector
+from ...costs.jacobian import Differences
 from ...costs.rescaled import rescaled
 from ...game import Candidate, Game
 from ...linalg.triangular import cholesky, cholesky_solve
@@ -22,7 +23,8 @@ from ..curvature import Curvature
 from ..scaling import equilibrated, step_ratio
 
 NAME = "augmented-lagrangian"
-_MOST_STEPS, _MOST_NEWTON_STEPS = 60, 50
+_MOST_STEPS, _MOST_NEWTON_STEPS, _EASY = 60, 50, 10
+_FIRST_RIDGE = 0.01  # the weight of the proximal term, beside the first penalty
 _ACCURACY = 1e-2  # of the outer step's squared length, for Newton's decrement
 _MOST_PENALTY = 1e7  # a multiplier's rounding grows with it
 _QR_WORK = 1e7  # multiply-adds, up to which Newton's matrix is factored without squaring A
@@ -67,34 +69,26 @@ class _Newton:
         self._M, self._ledger = M, game.ledger
         self.short, self.long = game.x_cost, game.y_cost
         self._centre = self._now = _Point(u, M @ u, v, -(v @ M))
-        self._unit, self._boldness, self._steps = penalty, 1.0, 0
+        self._penalties, self._most = [penalty, penalty], _MOST_PENALTY * penalty
+        self._ridge, self._boldness, self._steps = _FIRST_RIDGE * penalty, 1.0, 0
         self._curvature = Curvature(self, M.shape)
 
-    @property
-    def _penalty(self) -> float:
-        return self._unit * min(self._boldness, _MOST_PENALTY)
-
-    @property
-    def _ridge(self) -> float:
-        """The weight of the proximal term."""
-        return 0.01 * self._unit / self._boldness
-
     def _at(self, u: Vector, image: Vector) -> _Point:
-        centre, penalty = self._centre, self._penalty
+        centre, (on_v, on_w) = self._centre, self._penalties
         self._ledger.reduction(u.size + image.size, 4)
-        v = self.long.prox(centre.v + penalty * image, penalty)
-        return _Point(u, image, v, self.short.dual.prox(centre.w + penalty * u, penalty))
+        v = self.long.prox(centre.v + on_v * image, on_v)
+        return _Point(u, image, v, self.short.dual.prox(centre.w + on_w * u, on_w))
 
     def minimise(self) -> Iterator[Candidate]:
-        centre = self._centre
-        self._now = self._at(centre.u, centre.image)
-        for self._steps in range(1, _MOST_NEWTON_STEPS + 1):
-            now = self._now
+        centre, (on_v, on_w) = self._centre, self._penalties
+        self._now, self._steps = self._at(centre.u, centre.image), 0
+        while self._steps < _MOST_NEWTON_STEPS:
+            now, self._steps = self._now, self._steps + 1
             gradient = self._ledger.apply(self._M.T, now.v) + now.w
             gradient += self._ridge * (now.u - centre.u)
             self._factor()
             move = -self._solve(gradient)
-            moved = (norm(now.v - centre.v) ** 2 + norm(now.w - centre.w) ** 2) / self._penalty
+            moved = norm(now.v - centre.v) ** 2 / on_v + norm(now.w - centre.w) ** 2 / on_w
             moved += self._ridge * norm(now.u - centre.u) ** 2
             if not (decrement := -dot(gradient, move)) > _ACCURACY * moved:
                 return
@@ -107,17 +101,34 @@ class _Newton:
 
         A prox leaves in v the rounding of its large argument, which the linear step takes out.
         """
-        now, penalty, (long, short) = self._now, self._penalty, self._jacobians
-        u = self.short.prox(now.u + self._centre.w / penalty, 1 / penalty)
+        now, (on_v, on_w), (long, short) = self._now, self._penalties, self._jacobians
+        u = self.short.prox(now.u + self._centre.w / on_w, 1 / on_w)
         v, w, move = now.v, now.w, 0 * u
         for _ in range(2):
             step = -self._solve(self._ledger.apply(self._M.T, v) + w)
-            v = v + penalty * long.times(self._ledger.apply(self._M, step))
-            w, move = w + penalty * short.times(step), move + step
-        polished = self.short.prox(now.u + move + w / penalty, 1 / penalty)
+            v = v + on_v * long.times(self._ledger.apply(self._M, step))
+            w, move = w + on_w * short.times(step), move + step
+        polished = self.short.prox(now.u + move + w / on_w, 1 / on_w)
         self._centre = now._replace(image=self._ledger.apply(self._M, now.u))
-        self._boldness *= 10 if self._steps <= 10 else 3 if self._steps < _MOST_NEWTON_STEPS else 1
+        self._stiffen()
         return [(u, now.v), (polished, v)]
+
+    def _stiffen(self) -> None:
+        """Larger penalties converge sooner, but sharpen the kinks at which Newton's steps stop.
+
+        After a hard solve, a kinked term's penalty falls back to the size of its own multiplier.
+        """
+        now, is_hard = self._now, self._steps > _EASY
+        growth = 3 if is_hard else 10
+        self._boldness, self._ridge = growth * self._boldness, self._ridge / growth
+        terms = (self.long.dual, now.v, now.image), (self.short, now.w, now.u)
+        for k, (cost, multiplier, point) in enumerate(terms):
+            penalty = min(growth * self._penalties[k], self._most)
+            if is_hard and not cost.is_smooth and multiplier.any() and point.any():
+                penalty = min(penalty, self._boldness * norm(multiplier) / norm(point))
+            self._penalties[k] = penalty
+        if self._steps == _MOST_NEWTON_STEPS:
+            self._boldness /= growth**2
 
     def _search(self, move: Vector, decrement: float) -> bool:
         """Go to where the slope along the move vanishes. False if rounding hides that."""
@@ -137,33 +148,39 @@ class _Newton:
         return bool(norm(self._now.u - now.u) > 4 * UNIT * norm(now.u))
 
     def _factor(self) -> None:
-        """Newton's matrix, over the penalty, is M.T J_v M + J_w + ridge / penalty."""
-        now, centre, penalty, M = self._now, self._centre, self._penalty, self._M
-        long = self.long.jacobian(centre.v + penalty * now.image, penalty)
-        short = self.short.dual.jacobian(centre.w + penalty * now.u, penalty)
-        self._jacobians, ridge, size = (long, short), self._ridge / penalty, now.u.size
+        """Newton's matrix is M.T J_v M and J_w, each times its penalty, plus the ridge."""
+        now, centre, (on_v, on_w), M = self._now, self._centre, self._penalties, self._M
+        long = self.long.jacobian(centre.v + on_v * now.image, on_v)
+        short = self.short.dual.jacobian(centre.w + on_w * now.u, on_w)
+        self._jacobians, size = (long, short), now.u.size
         self._ledger.factorisation(size)
         if M.shape[0] * size**2 <= _QR_WORK:
             eye = np.eye(size)
-            ridge = max(ridge, (size * UNIT) ** 2 * float(long.diagonal.max()))
-            roots = [long.root(_dense(M.T)), short.root(eye), ridge**0.5 * eye]
+            ridge = max(self._ridge, (size * UNIT) ** 2 * on_v * float(long.diagonal.max()))
+            roots = [
+                on_v**0.5 * long.root(_dense(M.T)),
+                on_w**0.5 * short.root(eye),
+                ridge**0.5 * eye,
+            ]
             self._lower = np.transpose(np.linalg.qr(np.hstack(roots).T, mode="r")).copy()
             self._ledger.product(M.shape[0] * size**2, size)
             return
         self._curvature.follow(long.diagonal, 1e-3 if long.bends is None else 1e-9)
-        hessian = self._curvature.gram + _dense(long.beyond_diagonal(M.T))
-        hessian += _dense(short.beyond_diagonal(np.eye(size)))
-        diagonal, least = hessian.diagonal() + short.diagonal + ridge, size * UNIT
+        hessian = on_v * (self._curvature.gram + _dense(long.beyond_diagonal(M.T)))
+        if short.bends is not None or isinstance(short, Differences):
+            hessian += on_w * short.beyond_diagonal(np.eye(size))
+        diagonal = hessian.diagonal() + on_w * short.diagonal + self._ridge
+        rounding = size * UNIT * (np.abs(diagonal) + on_v * np.abs(self._curvature.gram).max())
         while True:
-            np.fill_diagonal(system := hessian.copy(), diagonal + least * diagonal.mean())
+            np.fill_diagonal(system := hessian.copy(), diagonal + rounding)
             if (factor := cholesky(system)) is not None:
                 self._lower = factor
                 return
-            least *= 100
+            rounding *= 100
 
     def _solve(self, right: Vector) -> Vector:
         self._ledger.product(self._lower.size, right.size)
-        return cholesky_solve(self._lower, right) / self._penalty
+        return cholesky_solve(self._lower, right)
 
     def add_moments(self, curvature: Curvature, rows: Array, weights: Vector) -> None:
         for sign in (1, -1):

@@ -1,6 +1,7 @@
 """Reads a black box out, making use of the products that have been paid for already."""
 
 from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ...game import Candidate, Game
 from ...oracles.memory import Pair, independent
 from ...rounding import UNIT
 from ..inner import Solver, solve_inside
-from .salvage import salvage
+from .salvage import is_quick, salvage
 from .span import LEAST_NEW, Span
 
 USUAL_MEMORY = 1 << 29
@@ -64,9 +65,26 @@ class Reader:
     @property
     def missing(self) -> int:
         """The products that reading out would still take."""
+        self._sort_out()
+        return self.missing_at_most
+
+    def _sort_out(self) -> None:
         self._span.absorb([] if self._whole else self._unsorted, self._least)
         self._unsorted = []
-        return self.missing_at_most
+
+    @contextmanager
+    def listening(self, solver: Solver) -> Iterator[None]:
+        """While another method runs. If that is cut short, its products still give their best x."""
+        game, span = self._game, self._span
+        try:
+            with game.oracle.listening(self.take_down):
+                yield
+        except (Exception, KeyboardInterrupt):
+            if is_quick(span.size + len(self._unsorted), span):
+                with suppress(Exception):
+                    self._sort_out()
+                    salvage(game, solver, span, np.zeros((0, span.width)), np.zeros(0, int))
+            raise
 
     def finish(self, solver: Solver) -> Iterator[Candidate]:
         game = self._game

@@ -17,10 +17,15 @@ from .span import Span
 _MOST_STEPS = 300  # so that it follows a limit or Ctrl-C within a moment
 
 
+def is_quick(lines: int, span: Span) -> bool:
+    return lines * span.width <= MOST_COPIED // 2
+
+
 def salvage(game: Game, solver: Solver, span: Span, lines: Array, read: Array) -> None:
     """The player on the short side keeps to what is known: the span, and the lines read."""
     problem, adjoint, round_ = game.problem, span.adjoint, game.x_cost.round
-    if not read.size or (read.size + span.size) * span.width > MOST_COPIED // 2:
+    is_in_span = not adjoint and round_ is not None and round_.is_centred and span.size
+    if not (read.size or is_in_span) or not is_quick(read.size + span.size, span):
         return
     basis, images = (read[:, None] == np.arange(span.dimension)) * 1.0, lines[read]
     x_cost: Cost | None = game.x_cost
@@ -32,7 +37,7 @@ def salvage(game: Game, solver: Solver, span: Span, lines: Array, read: Array) -
         y_cost = (
             problem.losses.on_samples(read) if problem.is_soft_margin else game.y_cost.part(read)
         )
-    elif round_ is not None and round_.is_centred:
+    elif is_in_span:
         known = _joined(game, span, basis, images)
         basis, images = known.directions, known.products
     else:
