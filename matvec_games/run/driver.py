@@ -225,8 +225,8 @@ class Driver:
         noise = 2 * self._oracle.noise * self._exposure()
         return self.certificate.target + noise + roundings * self.certificate.resolution
 
-    def _is_proved_solved(self) -> bool:
-        is_solved = self._prover.prove()
+    def _is_proved_solved(self, is_last: bool = False) -> bool:
+        is_solved = self._prover.prove(is_last=is_last)
         self._overclaimed = max(self._overclaimed, self.certificate.overclaimed)
         return is_solved and probing.has_passed(self._problem)
 
@@ -252,7 +252,7 @@ class Driver:
             certificate.prove_pair(None if has_x else start.x, None if has_y else start.y)
             if not has_x:
                 certificate.try_best_reply()
-        if self._is_proved_solved():
+        if self._is_proved_solved(is_last=status == Status.stalled):
             return Status.solved
         self._is_proved_converged()
         return status

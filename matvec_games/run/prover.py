@@ -8,7 +8,6 @@ import numpy as np
 
 from .._compiled import norm
 from .._types import Vector
-from ..costs.base import SLACK
 from ..costs.stack import has_written_part
 from ..game import Game
 from ..game.bounds import conceded
@@ -34,7 +33,7 @@ class Prover:
             (abs(s.nominal) for s in certificate.sides if math.isfinite(s.nominal)), default=0.0
         )
         is_written = has_written_part(game.x_cost) or has_written_part(game.y_cost)
-        self._cancellation = SLACK * at_origin * is_written
+        self._cancellation = share(8) * at_origin * is_written
         """What a user's formula may lose, as one does that expands a square."""
 
     def looks_solved(self) -> bool:
@@ -47,8 +46,8 @@ class Prover:
             upper, lower = claims.upper, claims.lower
         return upper - lower <= self._goal.target(lower) or self.zero_margin.looks_zero()
 
-    def prove(self) -> bool:
-        """Whether real products show that the run is solved."""
+    def prove(self, *, is_last: bool = False) -> bool:
+        """Whether real products show that the run is solved. The last try follows a stall."""
         self._certificate.prove()
         with self._problem.oracle.released(), suppress(BudgetSpent):
             self.widen()
@@ -65,6 +64,8 @@ class Prover:
                 "the products err by more than their rounding, in which case declare noise=; or "
                 "a kernel is not positive semidefinite; or a cost's conjugate is wrong"
             )
+        if is_last and self._may_be_zero(upper.nominal, lower.nominal):
+            self._goal.floor = max(self._goal.floor, self._cancellation)
         return self.zero_margin.is_proved or verdict.is_solved(self._each())
 
     @property

@@ -20,7 +20,10 @@ from .spacing import Spacing
 # It restarts when the residual has shrunk to the first share; or to the second, and is growing; or
 # when the third share of all steps has passed since the last restart.
 _SUFFICIENT, _NECESSARY, _OVERDUE = 0.2, 0.8, 0.36
-_SAFETY, _FORGETTING = 1.04, 0.25  # factors on the norm: as it is seen; at most, at a restart
+# At a restart, the norm's estimate falls to this many times what the last steps showed, as it must
+# when few entries move; but at most to this share.
+_HEADROOM, _FORGETTING = 3.0, 0.25
+_SAFETY = 1.05  # over the norm that a move shows, which only nears the true one from below
 _ROUNDING = 1e-8  # of a point: a smaller move shows nothing about A
 
 
@@ -77,7 +80,7 @@ def _steps(game: Game) -> Iterator[Candidate]:
     ratio, least = step_ratio(y_cost, x_cost, game.shape, size) if has_units else 1.0, UNIT * size
     while True:
         x, scores, y, gradient = state = [part.copy() for part in anchor]
-        first, last, seen = 0.0, math.inf, max(_FORGETTING * size, least)
+        first, last, seen = 0.0, math.inf, least
         for k in count(1):
             sx, sy, steps = ratio / size, 1 / (ratio * size), steps + 1
             new_x = x_cost.prox(_moved(x, -sx, gradient, gradient, 0.0), sx)
@@ -102,7 +105,7 @@ def _steps(game: Game) -> Iterator[Candidate]:
                 _reflect(*parts, k)
         if has_units and min(moves := (norm(new_x - anchor[0]), norm(new_y - anchor[2]))) > 0:
             ratio = math.sqrt(ratio * moves[0] / moves[1])
-        anchor, size = new, seen
+        anchor, size = new, min(max(_HEADROOM * seen, _FORGETTING * size), size)
         x_cost, y_cost = game.tilted(False, new_x), game.tilted(True, new_y)
 
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from ..._compiled import by_rows
+from ..._compiled import by_rows, norm
 from ..._types import Array, Vector
 from ...game import Candidate, Game
 from ...oracles.memory import Pair, independent
@@ -39,6 +39,7 @@ class Reader:
         self.side = n if self._adjoint else d
         self._span = Span(game, self.side, adjoint=self._adjoint, source=game.oracle)
         self._unsorted, self._whole = ([], known) if len(known) == self.side else (known, [])
+        self._across: Pair | None = None
         self.unknown = self.side - len(known)
         """The lines that earlier runs have left to read."""
 
@@ -52,6 +53,8 @@ class Reader:
     def take_down(self, adjoint: bool, query: Vector, answer: Vector) -> None:
         if adjoint == self._adjoint:
             self._unsorted.append((query, answer))
+        else:
+            self._across = query, answer
 
     @property
     def missing_at_most(self) -> int:
@@ -142,11 +145,20 @@ class Reader:
             yield Candidate()
 
     def _faint(self, lines: Array, implied: Array) -> Array:
-        """Lines that were solved for, and lost half their digits to the longest one's rounding."""
+        """Lines that were solved for, and have lost half their digits.
+
+        The longest line's rounding may take them. So may queries that were nearly dependent, which
+        a product on the other side shows.
+        """
         game, lengths = self._game, np.sqrt(np.einsum("ij,ij->i", lines, lines))
         game.ledger.reduction(lines.size)
         unit = game.state.error.unit
-        faint = implied[min(unit**0.5, _ROUGHEST) * lengths[implied] < unit * lengths.max()]
+        errors = np.full(self.side, unit * lengths.max())
+        if self._across is not None:
+            query, answer = self._across
+            misses = np.abs(game.ledger.apply(lines, query) - answer)
+            errors = np.maximum(errors, misses * (query.size**0.5 / (norm(query) or 1.0)))
+        faint = implied[errors[implied] > min(unit**0.5, _ROUGHEST) * lengths[implied]]
         return faint[: 0 if game.oracle.noise else int(min(faint.size, game.oracle.remaining))]
 
 
