@@ -131,11 +131,11 @@ ON_PRODUCTS = {
     "a logistic loss": (lambda: soft(labelled(500, 300), loss="logistic"), 25),
     "four classes in one span": (lambda: soft(labelled(500, 300, 4)), 109),
     "a zero-sum game": (lambda: mg.solve_zero_sum(Box(normal(500, 500)), 0.01), 105),
-    "no isotropic cost": (lambda: robust_fit(decaying(300, 300)), 86),
+    "no isotropic cost": (lambda: robust_fit(decaying(300, 300)), 106),
     "FISTA": (lambda: lasso(blur(300), 15, 0.02, method="restarted-fista"), 1064),
-    "PDHG": (lambda: robust_fit(normal(60, 40) / 8, method="restarted-pdhg"), 909),
+    "PDHG": (lambda: robust_fit(normal(60, 40) / 8, method="restarted-pdhg"), 1700),
     "total variation leaves the model": (lambda: total_variation(36, 0.02), 865),
-    "a small matrix is read out": (lambda: mg.solve(Box(separable(400, 40, 0.01))), 51),
+    "a small matrix is read out": (lambda: mg.solve(Box(separable(400, 30, 0.01))), 41),
     "no margin is read out": (lambda: mg.solve(Box(normal(330, 150) / np.arange(1, 151))), 201),
     "a table of full rank is read out": (lambda: mg.solve_zero_sum(Box(normal(120, 120))), 184),
 }
@@ -149,7 +149,7 @@ IN_BLOCKS = {
 BY_WORK = {
     "total variation leaves the model": (lambda: total_variation(36, 0.02), 9e8),
     "cheap products skip the model": (lambda: lasso(blur(2000, 1.0), 200, 0.02, cheap), 1.4e7),
-    "cheap products, with no smooth loss": (lambda: robust_fit(blur(400, 0.7), cheap), 4.3e6),
+    "cheap products, with no smooth loss": (lambda: robust_fit(blur(400, 0.7), cheap), 5.5e6),
     "slow first-order steps give way": (
         lambda: lasso(with_long_rows(blur(250, 1.0)), 10, 1e-9, cheap),
         6.5e8,

@@ -14,7 +14,7 @@ from ..ledger import Ledger
 from ..oracles.views import RowView
 
 _PASSES = 4
-_UNDERSTATED = 3  # x grows along the directions that A shrinks, and y falls with the residual
+_UNDERSTATED = 2  # x grows along the directions that A shrinks, and y falls with the residual
 
 
 def power_of_two(sizes: Vector) -> Vector:
