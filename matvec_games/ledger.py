@@ -39,12 +39,9 @@ class Counts:
     work: float = 0
     depth: int = 0
     replayed: int = 0
-    """Products answered from a checkpoint. They are not part of `matvecs`."""
     stages: Mapping[str, "Counts"] = field(default_factory=dict, repr=False)
     events: Mapping[str, int] = field(default_factory=dict, repr=False)
-    """What else a method counted, such as ball-oracle calls and linear solves."""
     recalled: int = 0
-    """Products taken from a memory or a warm start. They are outside `matvecs` and the budget."""
 
     @property
     def matvecs(self) -> int:

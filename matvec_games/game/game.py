@@ -1,13 +1,14 @@
 """What a method is given: a view of the fixed problem and of the run's state."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
 
-from .._types import Array, Matrix, Vector
+from .._types import Matrix, Vector
 from ..costs import Ball
 from ..costs.base import Cost
 from ..costs.row_set import RowSet
@@ -52,11 +53,17 @@ class Game:
         self.oracle, self.ledger = problem.oracle, problem.oracle.ledger
         self.x_cost, self.y_cost, self.shape = problem.x_cost, problem.y_cost, problem.shape
         self.tolerance, self.rng, self.sizes = state.tolerance, state.rng, state.sizes
+        self.payoffs = state.payoffs
+
+    @property
+    def row_set(self) -> RowSet:
+        """`y_cost`, for the methods that take only a `RowSet`."""
+        return cast(RowSet, self.y_cost)
 
     @cached_property
-    def rows(self) -> RowSet:
-        """`y_cost`, for the methods that take only a `RowSet`."""
-        return cast(RowSet, as_domain(self.y_cost, self.shape[0]))
+    def rows(self) -> Any:
+        """`y_cost` as a `Domain`, for programs that were written before costs."""
+        return as_domain(self.y_cost, self.shape[0])
 
     @cached_property
     def columns(self) -> Any:
@@ -105,7 +112,7 @@ class Game:
     def recalled(self, adjoint: bool) -> list[tuple[Vector, Vector]]:
         """Earlier runs' queries and answers of `matvec` or `rmatvec`, oldest first; only to read.
 
-        They cost nothing and prove nothing. Without `remember` there are none. For several planes
+        They cost nothing and prove nothing. Without `remember` there are none. For several batch
         they are products with the samples themselves.
         """
         return self.state.products.recalled(adjoint)
@@ -139,14 +146,14 @@ class Game:
         return Candidate(x, sum(uppers), y, -sum(lowers))
 
     def _objectives(self, adjoint: bool, point: Vector, product: Vector) -> list[float]:
-        if (planes := self.problem.planes) == 1:
+        if (batch := self.problem.batch) == 1:
             return [self.objective(adjoint, point, product)]
-        parts = zip(np.split(point, planes), np.split(product, planes), strict=True)
-        return [self.objective(adjoint, *part, plane) for plane, part in enumerate(parts)]
+        parts = zip(np.split(point, batch), np.split(product, batch), strict=True)
+        return [self.objective(adjoint, *part, member) for member, part in enumerate(parts)]
 
-    def objective(self, adjoint: bool, point: Vector, product: Vector, plane: int = 0) -> float:
+    def objective(self, adjoint: bool, point: Vector, product: Vector, member: int = 0) -> float:
         """Half of a candidate: the upper bound of an x, or minus the lower bound of a y."""
-        return self.state.feasibility.objective(adjoint, point, product, plane)
+        return self.state.feasibility.objective(adjoint, point, product, member)
 
     def tilted(self, adjoint: bool, point: Vector, cost: Cost | None = None) -> Cost:
         """The cost for y, or x, to step on near this point, so that the other can prove a bound.
@@ -159,13 +166,13 @@ class Game:
     def _restored(self, product: Vector, unit: float) -> Vector:
         return product if unit == 1 else self.ledger.multiply(unit, product)
 
-    def plane_targets(self, lower: Vector) -> Vector:
-        """Each plane must meet a relative tolerance itself, and its share of an absolute one."""
+    def targets(self, lower: Vector) -> Vector:
+        """Each member of a batch meets a relative tolerance, and its share of an absolute one."""
         return np.array([self.state.goal.target(bound, lower.size) for bound in lower.tolist()])
 
     def joint_candidate(self, X: Any, upper: Vector, Y: Any, lower: Vector) -> Candidate:
-        """One claim for all planes. While any is outside its tolerance, it cannot end the run."""
-        gaps, allowed = upper - lower, self.plane_targets(lower)
+        """One claim for a batch. While a member is outside its tolerance, it cannot end the run."""
+        gaps, allowed = upper - lower, self.targets(lower)
         total, floor = float(upper.sum()), float(lower.sum())
         if lower.size > 1 and (gaps > allowed).any() and math.isfinite(total - floor):
             excess = float((gaps / np.maximum(allowed, gaps / 2 + 1e-300)).max())
@@ -186,6 +193,23 @@ class Game:
     def best_x(self) -> Vector | None:
         """The x behind `upper`, if a candidate has had one."""
         return self.state.claims.x
+
+    @property
+    def best_y(self) -> Vector | None:
+        return self.state.claims.y
+
+    def withdraw_y(self) -> None:
+        """Let the next y count even if it looks no better, as where rounding hides its merit."""
+        self.state.claims.withdraw_y()
+
+    def if_cut_short(self, salvage: Callable[[], None] | None) -> None:
+        """Name what may `observe` unfinished work, for no product, if a limit ends the run."""
+        self.state.salvage = salvage
+
+    @property
+    def unit_roundoff(self) -> float:
+        """That of the dtype which the oracle's answers show."""
+        return self.state.error.unit
 
     @property
     def gap(self) -> float:
@@ -259,6 +283,10 @@ class Game:
         """Add a line to the report."""
         self.state.report.note(text)
 
+    def cite(self, leading_terms: Any) -> None:
+        """Give the report a theorem's leading terms, to set beside the counts."""
+        self.state.report.leading_terms = leading_terms
+
     @property
     def ran(self) -> list[str]:
         return self.state.report.ran
@@ -280,13 +308,16 @@ class Game:
             copy.sizes.scale = self.scale or copy.scale  # so that both count the same values as 0
         return copy
 
-    def subgame(
-        self, matrix: Matrix, rows: Any, columns: Any, tolerance: Tolerance,
-        flips: Array | None = None,
-    ) -> "Game":  # fmt: skip
+    def subgame(self, matrix: Matrix, rows: Any, columns: Any, tolerance: Tolerance) -> "Game":
         """Another game, on a matrix that the method holds. Its caller must `observe` for it."""
-        problem = Problem(OwnMatrix(matrix, self.oracle), rows, columns, flips)
+        problem = Problem(OwnMatrix(matrix, self.oracle), rows, columns)
         return _surveyed(problem, tolerance, self.rng)
+
+    def with_costs(self, x_cost: Cost, y_cost: Cost, tolerance: Tolerance) -> "Game":
+        """Another game on the same meter and report. Its caller must `observe` for it."""
+        other = _surveyed(Problem(self.oracle, y_cost, x_cost), tolerance, self.rng)
+        other.state.report = self.state.report
+        return other
 
 
 def _surveyed(problem: Problem, tolerance: Tolerance, rng: np.random.Generator) -> Game:

@@ -67,10 +67,6 @@ class Problem:
     def _members(self) -> list["Problem"]:
         return [replace(self, y_cost=cost) for cost in self.losses.members]
 
-    planes = property(lambda self: self.batch)
-    flips = property(lambda self: self.signs)
-    plane_costs = property(lambda self: [member.y_cost for member in self.members])
-
     @cached_property
     def shape(self) -> tuple[int, int]:
         n, d = self.oracle.shape

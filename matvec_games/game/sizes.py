@@ -90,7 +90,7 @@ class Sizes:
         matrix = self._oracle.rows().matrix
         self._oracle.report_reads(rows=matrix.shape[0])
         self._oracle.ledger.product(matrix.size, matrix.shape[0])
-        return np.tile(positive(column_norms(matrix)), self._problem.planes)
+        return np.tile(positive(column_norms(matrix)), self._problem.batch)
 
     @property
     def column_guesses(self) -> Vector:
@@ -99,7 +99,7 @@ class Sizes:
             return self.known_columns
         if self._oracle.traits.has_rows:
             return self._stored_columns
-        if self._units is not None and self._problem.planes == 1:
+        if self._units is not None and self._problem.batch == 1:
             return positive(self._units.spread)
         return positive(np.sqrt(self._squares * (self._squares.size / (self._gradients or 1))))
 

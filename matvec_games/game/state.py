@@ -103,9 +103,6 @@ class Report:
         if text not in self.notes:
             self.notes.append(text)
 
-    def cite(self, leading_terms: Any) -> None:
-        self.leading_terms = leading_terms
-
 
 class RunState:
     def __init__(self, problem: Problem, tolerance: Tolerance, rng: np.random.Generator) -> None:

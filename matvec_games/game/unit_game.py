@@ -21,7 +21,7 @@ class UnitGame:
 
     def __init__(self, game: Game) -> None:
         self.game, self.unit = game, game.row_norm
-        self.shape, self.rows, self.ledger = game.shape, game.rows, game.ledger
+        self.shape, self.rows, self.ledger = game.shape, game.row_set, game.ledger
 
     def matvec(self, x: Vector) -> Vector:
         return self._forward(x, self.game.matvec(x))

@@ -23,7 +23,7 @@ class Average:
 
 def starting_logits(game: Game) -> Vector:
     """A warm y is blended with the centre, since entropy could never revive a zero."""
-    return np.log(0.99 * game.start_y + 0.01 * game.rows.centre())
+    return np.log(0.99 * game.start_y + 0.01 * game.row_set.centre())
 
 
 class ShortestMixture:

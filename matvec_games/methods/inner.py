@@ -24,4 +24,4 @@ def solve_inside(
             _PATIENCE, pace.improved_at
         ):
             break
-    return inner.state.claims.x, inner.state.claims.y
+    return inner.best_x, inner.best_y

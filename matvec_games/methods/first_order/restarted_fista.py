@@ -77,9 +77,9 @@ class RestartedFista(BaseMethod):
         g = g_old = game.rmatvec(y)
         yield game.candidate(None, None, y, g)
         # Backtracking finds the true constant, so no product is spent on the row norm.
-        known = game.oracle.traits.row_norm if game.rows.groups == 1 else None
+        known = game.oracle.traits.row_norm if game.row_set.groups == 1 else None
         lipschitz = (known or game.scale or 1.0) ** 2
-        t, levels = 1.0, np.zeros(game.rows.groups)
+        t, levels = 1.0, np.zeros(game.row_set.groups)
         while lipschitz > 1e-30 * game.scale**2:
             t_new = (1 + math.sqrt(1 + 4 * t * t)) / 2
             momentum = (t - 1) / t_new
@@ -91,7 +91,7 @@ class RestartedFista(BaseMethod):
             scores = game.matvec(x)
             while True:
                 point = _ascended(y, y_old, momentum, stretch / lipschitz, scores)
-                y_new = game.rows.project(point, ledger, levels)
+                y_new = game.row_set.project(point, ledger, levels)
                 g_new = game.rmatvec(y_new)
                 yield game.candidate(x, scores, y_new, g_new)
                 distance, overshoot = _correction(y_new, y, y_old, momentum)

@@ -40,7 +40,9 @@ def dual_of(game: Game) -> Dual:
     signs, n = signs_of(game), game.shape[0]
     ones, zeros = np.ones(n), np.zeros(n)
     if game.y_cost.is_mixture:
-        return Dual(ones, -signs, zeros, ones * game.rows.cap, zeros, zeros, game.rows.group, True)
+        return Dual(
+            ones, -signs, zeros, ones * game.row_set.cap, zeros, zeros, game.row_set.group, True
+        )
     losses = game.problem.losses
     margin = 1.0 if losses.is_squared else 1 + margin_shift(game)
     low, high = np.where(signs > 0, -losses.caps, 0.0), np.where(signs > 0, 0.0, losses.caps)

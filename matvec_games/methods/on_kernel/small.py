@@ -78,12 +78,13 @@ def at_once(game: Game) -> Iterator[Candidate]:
     game.oracle.report_reads(rows=entries.shape[0])
     game.ledger.product(entries.shape[0] ** 2 * entries.entry_cost, entries.entry_cost)
     with entries.held_whole() as K:
-        game.state.salvage = salvage
+        game.if_cut_short(salvage)
         for cut in pieces(blocks, size**2, MOST_COPIED):
             if cut.start:
                 yield Candidate()
             count = cut.stop - cut.start
             in_slices(partial(solve, cut.start), count, count * size**2)
             game.ledger.reduction(size, 3 * int(steps[cut].sum()))
-        claim, game.state.salvage = checked(game, dual.to_y * V.ravel())[0], None
+        claim = checked(game, dual.to_y * V.ravel())[0]
+        game.if_cut_short(None)
         yield claim

@@ -40,7 +40,7 @@ class WorkingSets:
         game = self._game
         if not game.y_cost.is_mixture or not game.start_y.all():
             return game.start_y
-        rows, y = game.rows, np.zeros(game.shape[0])
+        rows, y = game.row_set, np.zeros(game.shape[0])
         for member in range(rows.groups):
             members = game.rng.permutation(np.flatnonzero(rows.group == member))
             count = min(members.size, max(1, math.ceil(rows.mass / rows.cap)))

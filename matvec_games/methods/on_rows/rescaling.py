@@ -47,11 +47,11 @@ def rescaled(game: Game, solver: Solver) -> Iterator[Candidate]:
     units = game.sizes.units(UNIT)
     divisors = np.where(units.spread > 0, units.spread, 1.0)
     standard = yield from _solve(game, solver, units, divisors, _ROUGH)
-    x, y = standard.state.claims.x, standard.state.claims.y
+    x, y = standard.best_x, standard.best_y
     if y is None:
         return
     if x is None or -standard.upper <= ZERO_FLOOR * standard.scale:
-        game.state.claims.withdraw_y()
+        game.withdraw_y()
         yield _claim(game, None, y)
         return
     yield _claim(game, x / divisors, None)
@@ -60,7 +60,7 @@ def rescaled(game: Game, solver: Solver) -> Iterator[Candidate]:
         divisors = np.maximum(units.spread / (_HEADROOM * margin / thinness), 1.0)
         rtol = min(game.target(-margin) / margin / 4, _ROUGH)
         inner = yield from _solve(game, solver, units, divisors, rtol)
-        x, y = inner.state.claims.x, inner.state.claims.y
+        x, y = inner.best_x, inner.best_y
         if x is None or y is None:
             return
         yield _claim(game, x / divisors, _cancelling(inner, y, divisors > 1))
@@ -72,13 +72,13 @@ def rescaled(game: Game, solver: Solver) -> Iterator[Candidate]:
 def _claim(game: Game, x: Vector | None, y: Vector | None) -> Candidate:
     """From the oracle's own products, which centring would only add rounding to."""
     x = None if x is None else game.problem.placed(x)
-    y = None if y is None else game.rows.feasible(y)
+    y = None if y is None else game.row_set.feasible(y)
     scores = None if x is None else game.oracle.matvec(x)
     return game.candidate(x, scores, y, None if y is None else game.oracle.rmatvec(y))
 
 
 def _copy(game: Game, units: ColumnUnits, divisors: Vector) -> Matrix:
-    view, signs = game.oracle.rows(), game.rows.signs
+    view, signs = game.oracle.rows(), game.row_set.signs
     game.oracle.report_reads(rows=game.shape[0])
     game.ledger.elementwise(view.matrix.size, 2)
     sides = np.zeros(game.shape[0]) if signs is None else signs
@@ -107,7 +107,7 @@ def _solve(
 
 def _cancelling(inner: Game, y: Vector, is_shrunk: Array) -> Vector:
     """Move y a little on its support, so that A.T @ y vanishes in the columns that were shrunk."""
-    support, rows = np.flatnonzero(y), inner.rows
+    support, rows = np.flatnonzero(y), inner.row_set
     is_free = y[support] < rows.cap
     if not is_shrunk.any() or support.size * np.count_nonzero(is_shrunk) > MOST_COPIED // 2:
         return y

@@ -27,10 +27,10 @@ def widest_margin(game: Game) -> Iterator[Candidate]:
 
 def _plain(game: Game) -> Iterator[Candidate]:
     n, d = game.shape
-    if not game.rows.is_capped and (n <= _FEW_ROWS or d <= _FEW_COLUMNS):
+    if not game.row_set.is_capped and (n <= _FEW_ROWS or d <= _FEW_COLUMNS):
         yield from active_set(game, game.oracle.rows(), game.start_y if game.is_warm else None)
         return
-    if not game.rows.is_capped and (y := _contradiction(game)) is not None:
+    if not game.row_set.is_capped and (y := _contradiction(game)) is not None:
         yield game.candidate(None, None, y, game.oracle.rmatvec(y))
     yield from Coordinate().iterate(game)
 
@@ -44,9 +44,9 @@ def _contradiction(game: Game) -> Vector | None:
     scores = game.oracle.matvec(rng.random(game.shape[1]))
     order = np.argsort(np.abs(scores))
     game.ledger.reduction(scores.size, scores.size.bit_length())
-    ordered, groups = scores[order], game.rows.group[order]
+    ordered, groups = scores[order], game.row_set.group[order]
     cancels = np.abs(ordered[1:] + ordered[:-1]) <= 1e-13 * np.abs(ordered[1:])
-    if game.rows.groups > 1:
+    if game.row_set.groups > 1:
         cancels &= groups[1:] != groups[:-1]
     if not cancels.any():
         return None

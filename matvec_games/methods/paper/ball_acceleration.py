@@ -102,7 +102,7 @@ class BallAcceleration(BaseMethod):
             return math.ceil(self.sketch_factor * max(dimension, 4))
 
         def oracle_for(eps: float, parameters: BallParameters) -> BallOracle:
-            game.state.report.cite(cited_terms(n, d, nnz, eps, self.core, sketch))
+            game.cite(cited_terms(n, d, nnz, eps, self.core, sketch))
             solver_at = self.linear_solver or (sketches if self.sketch == "full" else PlainCG)
             newton = BallNewton(solver_at, parameters.radius, self.accuracy)
             largest = size_for(parameters.effective_dimension)

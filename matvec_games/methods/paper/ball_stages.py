@@ -35,8 +35,8 @@ def ball_stages(
         # From there x grows as it does from 0; from the sphere, the steps would stay short.
         shrink, last_eps = min(1.0, eps / (last_eps or eps)), eps
         x, scores = ledger.multiply(shrink, x), ledger.multiply(shrink, scores)
-        parameters = BallParameters.for_accuracy(eps, game.rows.entropy_range)
-        smoothing = Softmax(recalling, parameters.temperature, game.rows, ledger, together)
+        parameters = BallParameters.for_accuracy(eps, game.row_set.entropy_range)
+        smoothing = Softmax(recalling, parameters.temperature, game.row_set, ledger, together)
         recalling.reset(x, scores)
         start, average = smoothing.at(x, scores), Average(ledger)
         oracle = oracle_for(eps, parameters)

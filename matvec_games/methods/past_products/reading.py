@@ -30,7 +30,7 @@ class Reader:
 
     def __init__(self, game: Game) -> None:
         self._game, (n, d) = game, game.oracle.shape
-        is_exact = game.state.error.unit == UNIT and not game.oracle.traits.noise
+        is_exact = game.unit_roundoff == UNIT and not game.oracle.traits.noise
         self._least = LEAST_NEW if is_exact else _LEAST_NEW_WITH_NOISE
         self._adjoint, known = n <= d, self._remembered(n <= d, 0)
         # The long side is read instead if the memory leaves fewer of its lines to ask for.
@@ -125,7 +125,7 @@ class Reader:
                 read.append(int(query.argmax()))
                 lines[read[-1]] = answer
 
-        game.state.salvage = lambda: salvage(game, solver, span, lines, np.array(read, int))
+        game.if_cut_short(lambda: salvage(game, solver, span, lines, np.array(read, int)))
         with game.oracle.listening(take_line):
             yield from self._ask(asked)
             if known:
@@ -134,7 +134,7 @@ class Reader:
                 game.ledger.product(known * (lines.size + rest.size), self.side)
                 game.ledger.factorisation(known, times=2)
                 yield from self._ask(self._faint(lines, implied))
-        game.state.salvage = None
+        game.if_cut_short(None)
         del self._span
         return lines
 
@@ -152,7 +152,7 @@ class Reader:
         """
         game, lengths = self._game, np.sqrt(np.einsum("ij,ij->i", lines, lines))
         game.ledger.reduction(lines.size)
-        unit = game.state.error.unit
+        unit = game.unit_roundoff
         errors = np.full(self.side, unit * lengths.max())
         if self._across is not None:
             query, answer = self._across

@@ -27,7 +27,7 @@ def is_worth_it(game: Game) -> bool:
 
 def uses_short_side(game: Game) -> bool:
     n, d = game.oracle.shape
-    is_exact = game.state.error.unit == UNIT  # sources would magnify float32 answers' errors
+    is_exact = game.unit_roundoff == UNIT  # sources would magnify float32 answers' errors
     return is_worth_it(game) and d >= _LEANEST * n and is_exact and not game.is_warm
 
 

@@ -49,7 +49,7 @@ def salvage(game: Game, solver: Solver, span: Span, lines: Array, read: Array) -
     with inner.oracle.released():
         for _ in islice(solve_inside(inner, solver), _MOST_STEPS):
             pass
-    if (point := inner.state.claims.y if adjoint else inner.state.claims.x) is None:
+    if (point := inner.best_y if adjoint else inner.best_x) is None:
         return
     whole = (point.reshape(problem.batch, -1) @ basis).ravel()
     if adjoint:
@@ -72,7 +72,7 @@ def _joined(game: Game, span: Span, basis: Array, images: Array) -> Span:
 
 def _with_best_mixture(game: Game, span: Span, basis: Array, images: Array) -> tuple[Array, Array]:
     """The best mixture's part on the unread lines is one more line, if its product is known."""
-    best = game.state.claims.y if span.adjoint else game.state.claims.x
+    best = game.best_y if span.adjoint else game.best_x
     if best is None or not (rest := best * ~basis.any(axis=0)).any():
         return basis, images
     known = _joined(game, span, basis, images)

@@ -27,7 +27,7 @@ class DualMomentum(BaseMethod):
         x, average = 0 * game.start_x, Average(ledger)
         for t in itertools.count():
             scores = A.matvec(x)
-            y, _ = game.rows.softmax(scores, ledger)
+            y, _ = game.row_set.softmax(scores, ledger)
             gradient = A.rmatvec(y)
             yield A.candidate(x, scores, y, gradient)
             x = ledger.add(x, -1, gradient)

@@ -29,7 +29,7 @@ class MirrorDescent(BaseMethod):
         require_positive("step", self.step)
 
     def iterate(self, game: Game) -> Iterator[Candidate]:
-        A, ledger, rows = UnitGame(game), game.ledger, game.rows
+        A, ledger, rows = UnitGame(game), game.ledger, game.row_set
         weight = math.sqrt(2 * rows.entropy_range)
         x, logits, average = game.start_x, starting_logits(game), Average(ledger)
         for t in itertools.count(1):

@@ -16,7 +16,7 @@ from ..protocol import BaseMethod, Needs, on_simplices, on_unit_ball
 
 def extragradient(game: Game, *, lazy: bool) -> Iterator[Candidate]:
     """Mirror prox; or, with `lazy`, dual extrapolation, which projects a running sum."""
-    A, ledger, rows = UnitGame(game), game.ledger, game.rows
+    A, ledger, rows = UnitGame(game), game.ledger, game.row_set
     weight = math.sqrt(2 * rows.entropy_range)  # balances the two players' terms in the bound
     x = x_sum = game.start_x
     logits, average = starting_logits(game), Average(ledger)
@@ -36,8 +36,8 @@ def extragradient(game: Game, *, lazy: bool) -> Iterator[Candidate]:
 
 def _entropic(game: Game) -> Iterator[Candidate]:
     """Entropic for both players. The step is 1 / `size`, which doubles whenever it is too small."""
-    ledger, size = game.ledger, game.state.payoffs.spread / 2 or 1.0
-    domains, average = (game.rows, cast(RowSet, game.x_cost)), Average(ledger)
+    ledger, size = game.ledger, game.payoffs.spread / 2 or 1.0
+    domains, average = (game.row_set, cast(RowSet, game.x_cost)), Average(ledger)
     starts = game.start_y, game.start_x
     logits = [
         np.log(0.99 * start + 0.01 * domain.centre())
@@ -63,7 +63,7 @@ def _entropic(game: Game) -> Iterator[Candidate]:
         middle, _ = played(stepped(logs, now))
         yield game.candidate(*middle)
         change = [ledger.add(new, -1, old) for new, old in zip(middle, now, strict=True)]
-        noise = game.state.payoffs.rounding + 4 * game.oracle.noise
+        noise = game.payoffs.rounding + 4 * game.oracle.noise
         if any(np.ptp(change[k + 1]) / 2 > size * np.abs(change[k]).sum() + noise for k in (0, 2)):
             size *= 2
             continue

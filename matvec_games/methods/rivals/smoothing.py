@@ -23,7 +23,7 @@ class Smoothing(BaseMethod):
     name: ClassVar[str] = "smoothing"
 
     def iterate(self, game: Game) -> Iterator[Candidate]:
-        A, ledger, rows = UnitGame(game), game.ledger, game.rows
+        A, ledger, rows = UnitGame(game), game.ledger, game.row_set
         yield from first_pair(A)
         x, Ax = game.start_x, A.matvec(game.start_x)
         for eps in accuracies(A):

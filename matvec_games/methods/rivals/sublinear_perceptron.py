@@ -84,7 +84,7 @@ class SublinearPerceptron(BaseMethod):
     def iterate(self, game: Game) -> Iterator[Candidate]:
         (n, d), rows, columns = game.shape, SampledRows(game), game.oracle.columns().lines()
         z, weights, x_sum, y_sum = np.zeros(d), np.ones(n), np.zeros(d), np.zeros(n)
-        rate = self.step * math.sqrt(game.rows.entropy_range)
+        rate = self.step * math.sqrt(game.row_set.entropy_range)
         done, between = 0, max(8, rows.entries // (n + d))  # a check costs about this many steps
         check_at = between
         while True:

@@ -106,7 +106,7 @@ class VarianceReduced(BaseMethod):
         q, steps = eta * alpha / 2, math.ceil(4 / (eta * alpha))
         x, logits, average = game.start_x.copy(), starting_logits(game), Average(ledger)
         while True:
-            anchor = _Point(x, *game.rows.softmax(logits, ledger))
+            anchor = _Point(x, *game.row_set.softmax(logits, ledger))
             scores, gradient = A.products(x, anchor.y)
             yield A.candidate(x, scores, anchor.y, gradient)
             drifts = (q * x - eta * gradient, q * anchor.logits + eta * scores)

@@ -27,13 +27,13 @@ class ActiveSet:
     """
 
     def __init__(self, game: Game, view: RowView) -> None:
-        self._game, self._view, self._group = game, view, game.rows.group
+        self._game, self._view, self._group = game, view, game.row_set.group
         self._rows = np.zeros(0, np.int64)
         self._block: Matrix = None  # those rows, without their signs
         self._gram: Array = np.zeros((0, 0))
         self._origin: Vector | None = None
         n, d = game.shape
-        self._room = min(n, d + game.rows.groups, MOST_SUPPORT)
+        self._room = min(n, d + game.row_set.groups, MOST_SUPPORT)
         self._densify = view.is_sparse and min(n, 3 * self._room) * d <= MOST_COPIED and d < 4096
         self._size = 0
 
@@ -42,12 +42,12 @@ class ActiveSet:
         game = self._game
         self._extend(np.zeros(0, np.int64), self._first_rows(start))
         ridge = float(self._gram.diagonal().mean()) or 1.0
-        corral = self._corral = wolfe.empty_corral(self._room, game.rows.groups, ridge)
+        corral = self._corral = wolfe.empty_corral(self._room, game.row_set.groups, ridge)
         group = self._group[self._rows]
-        for member in range(game.rows.groups):
+        for member in range(game.row_set.groups):
             row = int(np.argmax(group == member))
             self._size = wolfe.admit(self._gram, group, corral, self._size, row, True)
-        corral.weights[: self._size] = game.rows.mass
+        corral.weights[: self._size] = game.row_set.mass
         shortest, gap, setbacks = np.inf, np.inf, 0
         while setbacks < 3:
             final = game.target() / -game.lower / 2 if -np.inf < game.lower < 0 else 0.0
@@ -75,7 +75,7 @@ class ActiveSet:
             count = min(max(count, int(np.count_nonzero(start))), self._room + count)
         priority = game.rng.random(n) if start is None else start
         rows = np.arange(n)
-        leaders = [rows[members][priority[members].argmax()] for members in game.rows.members]
+        leaders = [rows[members][priority[members].argmax()] for members in game.row_set.members]
         return np.union1d(_largest(priority, count), leaders)
 
     def _minimise(self, rtol: float) -> Generator[Candidate, None, int]:
@@ -112,12 +112,12 @@ class ActiveSet:
             weights, x = np.maximum(weights + change, 0), x + combine(change)
         y = np.zeros(game.shape[0])
         y[rows] = weights
-        y = game.rows.feasible(y)
+        y = game.row_set.feasible(y)
         return y, norm(combine(y[rows])), x / -(norm(x) or 1.0)
 
     def _renew(self, y: Vector, scores: Vector) -> bool:
         """Keep the support and the rows nearest to it, and add the most violated. False if none."""
-        rows, members = self._game.rows, self._corral.members[: self._size]
+        rows, members = self._game.row_set, self._corral.members[: self._size]
         violation = rows.excess(y, scores)
         nearness = violation[self._rows]
         nearness[members] = np.inf
@@ -136,9 +136,9 @@ class ActiveSet:
         new = self._view.take(slice(None) if everything else rows)
         self._game.oracle.report_reads(rows=rows.size)
         new = new.toarray() if self._densify else new
-        if self._game.rows.groups > 1 and not sp.issparse(new):
+        if self._game.row_set.groups > 1 and not sp.issparse(new):
             # Any shift of all samples leaves the game alone; this one keeps the Gram's digits.
-            sides = self._view.row_signs[rows] * self._game.rows.signs[rows]  # type: ignore[index]
+            sides = self._view.row_signs[rows] * self._game.row_set.signs[rows]  # type: ignore[index]
             if self._origin is None:
                 self._origin = sides @ new / rows.size
             new = new - np.outer(sides, self._origin)

@@ -18,7 +18,7 @@ def near_zero(game: Game, view: RowView) -> Iterator[Candidate]:
     """On the best y's support and the rows that its reply violates most."""
     from scipy.optimize import nnls
 
-    y, domain = game.state.claims.y, game.rows
+    y, domain = game.best_y, game.row_set
     if y is None or -game.lower > NEAR_ZERO * (size := float(y @ view.norms)):
         return
     gradient = game.rmatvec(y)

@@ -60,14 +60,14 @@ class Coordinate(BaseMethod):
 def _suits_active_set(game: Game, y: Vector) -> bool:
     # Data that cannot be separated often has a proof of that on a few rows.
     support = min(int(np.count_nonzero(y)), game.shape[1])
-    return not game.rows.is_capped and (support <= MOST_SUPPORT or game.upper == 0)
+    return not game.row_set.is_capped and (support <= MOST_SUPPORT or game.upper == 0)
 
 
 def _patience(game: Game, view: RowView, alpha: Vector) -> float:
     """The work that sweeps may spend without halving the gap: a share of the finish's cost."""
     (n, d), entries = game.shape, view.matrix.size
     support = min(int(np.count_nonzero(alpha)), d)
-    if game.rows.is_capped or support > MOST_SUPPORT:
+    if game.row_set.is_capped or support > MOST_SUPPORT:
         return 80.0 * (entries + 10 * (n + d))
     return entries + support**2 * (entries / n / (2 if view.is_sparse else 40) + support / 8)
 

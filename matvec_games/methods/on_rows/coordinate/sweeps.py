@@ -36,7 +36,7 @@ class HardSweeps:
     """Without a cap the problem is homogeneous, so the total mass is left free and divided out."""
 
     def __init__(self, game: Game, view: RowView, start: Vector | None) -> None:
-        self._game, rows, (n, d) = game, game.rows, game.shape
+        self._game, rows, (n, d) = game, game.row_set, game.shape
         squares = view.norms**2
         typical = math.sqrt(squares.mean()) or 1.0
         mass, balance = 0.2 * typical * rows.is_capped, 0.5 * typical * (rows.groups - 1)
@@ -62,9 +62,9 @@ class HardSweeps:
         g = game.oracle.rmatvec(y)
         if g.any():
             self.alpha, self._w[:-2], self._w[-2] = y.copy(), g, self._extra[0, 0]
-            levels = game.rows.thresholds(-game.oracle.matvec(g))
+            levels = game.row_set.thresholds(-game.oracle.matvec(g))
             self._gains[:] = self._extra[0, 0] ** 2 - np.array(levels)
-            if not game.rows.is_capped:
+            if not game.row_set.is_capped:
                 self._gains[:] += dot(g, g) - self._gains.mean()
 
     def iterate(self) -> Iterator[Candidate]:
@@ -122,7 +122,7 @@ class HardSweeps:
         return total
 
     def _gain(self, alpha: Vector) -> float:
-        gains, signs = self._gains, self._game.rows.signs
+        gains, signs = self._gains, self._game.row_set.signs
         tilt = 0.0 if signs is None else (gains[1] - gains[0]) / 2 * dot(signs, alpha)
         return float((gains[0] + gains[1]) / 2 * alpha.sum() + tilt)
 
@@ -156,7 +156,7 @@ class HardSweeps:
 
     def _clip(self, alpha: Vector, w: Vector) -> None:
         """Return alpha to its box, and keep w in step."""
-        rows = self._game.rows
+        rows = self._game.row_set
         outside = np.flatnonzero((alpha < 0) | (alpha > rows.cap))
         inside = np.clip(alpha[outside], 0, rows.cap)
         change, alpha[outside] = inside - alpha[outside], inside
@@ -166,17 +166,17 @@ class HardSweeps:
 
     def _candidate(self, x: Vector, scores: Vector, length: float) -> Candidate:
         game, total = self._game, float(self.alpha.sum())
-        if game.rows.is_simplex and total > 0:
+        if game.row_set.is_simplex and total > 0:
             return game.candidate(x, scores)._replace(y=self.alpha / total, lower=-length / total)
         y = self.feasible_y()
         return game.candidate(x, scores, y, game.oracle.rmatvec(y))
 
     def feasible_y(self) -> Vector:
-        return self._game.rows.feasible(self.alpha.copy())
+        return self._game.row_set.feasible(self.alpha.copy())
 
     def _unsettled(self, scores: Vector) -> Array:
         """The rows that may still move: the free ones, and those near or past their bound."""
-        rows, alpha = self._game.rows, self.alpha
+        rows, alpha = self._game.row_set, self.alpha
         descent = scores + (self._gains - self._extra @ self._w[-2:])[rows.group]
         held = np.where(
             alpha <= 0, -descent, np.where(alpha >= rows.cap, descent, -np.abs(descent))

@@ -43,7 +43,7 @@ def newton(game: Game, W: Array, Y: Array | None) -> Iterator[Candidate]:
     while True:
         descents = _descents(game, [planes[j] for j in working], origin)
         lower, upper = (np.array([getattr(p, side) for p in planes]) for side in ("lower", "upper"))
-        allowed = LAST_DIGITS * upper if quiet_steps else aim * game.plane_targets(lower)
+        allowed = LAST_DIGITS * upper if quiet_steps else aim * game.targets(lower)
         left = [
             j for j in range(k) if upper[j] - lower[j] > allowed[j] and not planes[j].has_stalled
         ]

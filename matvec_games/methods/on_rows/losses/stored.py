@@ -7,8 +7,6 @@ import numpy as np
 from ....costs import Squares
 from ....costs.sample_weights import SampleWeights
 from ....game import Candidate, Game
-from ....game.game import _surveyed
-from ....game.problem import Problem
 from ....game.tolerance import Tolerance
 from ....oracles.views import RowView
 from .direction import MOST_FACTORED
@@ -49,9 +47,7 @@ def _under_unit_ridge(game: Game, ridge: float, must_sweep: bool) -> Iterator[Ca
     """Dividing the objective by the ridge leaves x as it is, and divides y and the bounds."""
     losses, (eps, rtol) = game.problem.losses, (game.tolerance.eps, game.tolerance.rtol)
     y_cost = SampleWeights(losses.signs, losses.weights / ridge, losses.loss, losses.has_intercept)
-    problem = Problem(game.oracle, y_cost, Squares())
-    inner = _surveyed(problem, Tolerance(eps and eps / ridge, rtol), game.rng)
-    inner.state.report = game.state.report
+    inner = game.with_costs(Squares(), y_cost, Tolerance(eps and eps / ridge, rtol))
     if game.is_warm:
         inner.start_from(game.start_x, game.start_y / ridge)
     for claim in least_losses(inner, must_sweep=must_sweep):

@@ -172,7 +172,7 @@ class SoftSweeps:
                 continue
             yield self._estimated()
             gaps, duals = (states[name][states["done"] == 0] for name in ("gap", "dual"))
-            targets = np.maximum(aim * game.plane_targets(duals), 1e-100)
+            targets = np.maximum(aim * game.targets(duals), 1e-100)
             pace.record(float((gaps / targets).max()), pace.spent + work)
             if min(pace.spent, pace.still_needed(1.0)) >= patience:
                 return
@@ -204,7 +204,7 @@ class SoftSweeps:
         level = states["intercept"] + self._balance / 2 * states["imbalance"]
         states["dual"] = -level * states["imbalance"] - costs  # the rises were only estimates
         dual, gap = states["dual"], np.abs(states["gap"])
-        gap = np.maximum(gap, self._game.plane_targets(dual))
+        gap = np.maximum(gap, self._game.targets(dual))
         upper = min(float((dual + 2 * gap).sum()), np.nextafter(self._game.upper, 0))
         return Candidate(W.ravel(), upper, self.Y.ravel(), float((dual - gap).sum()))
 
@@ -220,6 +220,6 @@ class SoftSweeps:
             upper[j] = conceded(problem.members[j], False, W[j], own, None).amount
             lower[j] = -conceded(problem.members[j], True, self._feasible[j], gradient, None).amount
         self._states["dual"] = np.maximum(lower, 0)
-        short = upper - lower > self._game.plane_targets(lower)
+        short = upper - lower > self._game.targets(lower)
         self._has_moved = short | (not short.any())
         return self._game.joint_candidate(W, upper, self._feasible, lower)

@@ -32,7 +32,7 @@ class Table:
         """Copies answer a random probe alike, so only such strategies are compared."""
         answers = self._game.rmatvec(probe) if side else self._game.matvec(probe)
         order, first = np.argsort(answers), np.arange(answers.size)
-        is_close = np.diff(answers[order]) <= 1e-13 * self._game.state.payoffs.largest * probe.size
+        is_close = np.diff(answers[order]) <= 1e-13 * self._game.payoffs.largest * probe.size
         suspects = np.union1d(order[1:][is_close], order[:-1][is_close])
         seen: dict[int, int] = {}
         for cut in pieces(suspects.size, probe.size):

@@ -178,7 +178,7 @@ class _Run:
             product = model.times(side, point)
         if self._is_symmetric:
             model.mirror(side, pairs)
-            rounding = _SYMMETRIC + game.state.payoffs.rounding * point.size / model.unit
+            rounding = _SYMMETRIC + game.payoffs.rounding * point.size / model.unit
             self._is_refuted |= any(
                 abs(v @ image) > rounding * (1 + norm(image)) for v, image in pairs
             )

@@ -113,7 +113,7 @@ class RoundPlayer:
                 self._run_on(plane)
                 yield self._claim()
             lowers = -np.array([plane.amounts[not self._is_y] for plane in self._planes])
-            targets = aim * self._game.plane_targets(lowers)
+            targets = aim * self._game.targets(lowers)
             left = [p for p, most in zip(self._planes, targets, strict=True) if not p.gap <= most]
             if not left:  # the proof fell short of the claim
                 left, aim = self._planes, aim / 2
@@ -273,7 +273,7 @@ class RoundPlayer:
         """Near the end, take further steps inside the model: a better bound for no product."""
         assert plane.model is not None
         lower = -plane.amounts[not self._is_y]
-        target, gap = self._game.plane_targets(np.full(len(self._planes), lower))[0], plane.gap
+        target, gap = self._game.targets(np.full(len(self._planes), lower))[0], plane.gap
         plane.gain *= 0.9
         if not target < gap or (plane.gain * gap > target and self._span.size % 16):
             return

@@ -17,7 +17,7 @@ def companions(game: Game, span: Span, model: Model, last_y: Vector, count: int)
     A few lead to the model's y under more smoothing. Half are y's responses to the newest
     directions, as in a block Krylov method. The others are parts of y's last change.
     """
-    rows, y = game.rows, model.y
+    rows, y = game.row_set, model.y
     smoother = [_smoother(model, factor) - y for factor in _SMOOTHER[: count // 3]]
     count -= len(smoother)
     scaling = model.scaling * ((y > 0) & (y < rows.cap))

@@ -29,8 +29,8 @@ def _assemble(gram: Array, sums: Array, counts: Array, smoothing: float, metric:
 class Hessian:
     def __init__(self, game: Game, span: Span, scaling: Vector) -> None:
         self._scaling, self._ones = scaling, np.ones(scaling.size)
-        self._rows, self._ledger, self._span = game.rows, game.ledger, span
-        self._curvature = Curvature(span, (scaling.size, span.size), game.rows.group)
+        self._rows, self._ledger, self._span = game.row_set, game.ledger, span
+        self._curvature = Curvature(span, (scaling.size, span.size), game.row_set.group)
 
     def copy(self) -> "Hessian":
         other = copy.copy(self)

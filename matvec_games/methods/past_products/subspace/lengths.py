@@ -16,7 +16,7 @@ class RowLengths:
 
     def __init__(self, game: Game) -> None:
         self._ledger, self._probed = game.ledger, game.sizes.centred_rows
-        self._are_exact = game.oracle.traits.row_norms is not None and game.rows.signs is None
+        self._are_exact = game.oracle.traits.row_norms is not None and game.row_set.signs is None
         self._sums, self._seen = np.zeros(game.shape[0]), 0
 
     def scaling(self, products: Array) -> Vector | None:

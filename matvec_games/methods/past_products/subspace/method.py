@@ -51,12 +51,12 @@ class Subspace(BaseMethod):
     def _wanted(self, game: Game) -> int:
         traits, side = game.oracle.traits, min(game.oracle.shape)
         affordable = round((traits.cost or 0) ** (1 / 3))
-        wanted = max(_MOST_DIRECTIONS // 4 * game.problem.planes, affordable)
+        wanted = max(_MOST_DIRECTIONS // 4 * game.problem.batch, affordable)
         wanted = max(min(wanted, _MOST_DIRECTIONS), min(64 * traits.block, _MOST_DIRECTIONS // 2))
         return self.directions or (max(wanted, side + 32) if side <= 1024 else wanted)
 
     def iterate(self, game: Game) -> Iterator[Candidate]:
-        (n, d), planes = game.oracle.shape, game.problem.planes
+        (n, d), batch = game.oracle.shape, game.problem.batch
         memory = self.memory - self.memory // TRAIL_SHARE
         if game.problem.is_on_unit_ball:
             mixed = max(2, min(MIXED, memory // (64 * n)))
@@ -64,6 +64,6 @@ class Subspace(BaseMethod):
             each = 8 * (n + d) if game.oracle.remembered(False)[1:] else each
             room = min(self._wanted(game), (memory - 8 * n * mixed) // each)
             return on_unit_ball(game, min(d, max(_LEAST_DIRECTIONS, room)), mixed)
-        room = min(memory // (8 * (n + d)) - _WORKING_VECTORS, math.isqrt(memory // (16 * planes)))
-        capacity = max(min(self._wanted(game), room), 4 * planes + 4)
+        room = min(memory // (8 * (n + d)) - _WORKING_VECTORS, math.isqrt(memory // (16 * batch)))
+        capacity = max(min(self._wanted(game), room), 4 * batch + 4)
         return preconditioned(game, lambda view: RoundPlayer(view, capacity).steps())

@@ -66,11 +66,11 @@ class Model:
     """
 
     def __init__(self, game: Game, span: Span, z: Vector, centre: Vector, smoothing: float):
-        self._game, self._rows, self._ledger, self._span = game, game.rows, game.ledger, span
-        self._levels = np.zeros(game.rows.groups)
+        self._game, self._rows, self._ledger, self._span = game, game.row_set, game.ledger, span
+        self._levels = np.zeros(game.row_set.groups)
         self.centre, self.smoothing = centre, smoothing
         self.z: Vector = z
-        self.scaling, self._log_scaling = np.ones(game.rows.size), np.zeros(game.rows.size)
+        self.scaling, self._log_scaling = np.ones(game.row_set.size), np.zeros(game.row_set.size)
         self._longest: float = np.inf
         self.restart(z)
 

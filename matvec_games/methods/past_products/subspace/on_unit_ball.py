@@ -28,7 +28,8 @@ MIXED = 24
 # Tuned on text, images and transforms; the count of products changes slowly with each.
 _FIRST_SMOOTHING = 0.003
 _FAST_DECAY, _SLOW_DECAY = 0.4, 0.9  # of the smoothing, before and after the relative gap is 0.8
-_BIAS_SHARE = 0.25  # of the smoothing's bias: the span's error must be below it for a decay
+_BIAS_SHARE = 0.3  # of the smoothing's bias: the span's error must be below it for a decay
+_OVERSHOOT, _GROWTH = 2.2, 1.2  # a y so much worse than the best makes the smoothing grow so much
 _NEWTON_ACCURACY, _MOST_NEWTON_STEPS = 0.3, 30
 _OUT_OF_REACH = 1e-6  # a residual below this share of the gradient may be too fine for Newton
 _FORMED_AT = 0.6  # of the last gap: forming x takes a pass over the long directions
@@ -64,7 +65,7 @@ class _Run:
         self.span.recall(known)
         self.unformed: tuple[float, Vector] | None = None
         """The best upper bound, and its coordinates, if that x has not been formed."""
-        game.state.salvage = lambda: game.observe(self._best_x())
+        game.if_cut_short(lambda: game.observe(self._best_x()))
         spread = 0.0 if has_x else float(self.span.products[0].std())
         smoothing = _FIRST_SMOOTHING * (spread + 1) / float(y @ y)
         self.model = Model(game, self.span, np.eye(1, self.span.size)[0], y, smoothing)
@@ -149,12 +150,15 @@ class _Run:
         mean = self.game.ledger.dot(model.y, model.scores) / size if size else -length
         gap = self.upper - self.lower
         bias = model.weighted_excess(mean) if size and self.is_uneven else upper - mean
-        share = _BIAS_SHARE**2 if can_lag(self.game) else _BIAS_SHARE  # a lagging y overshoots more
+        # A lagging y overshoots more, and so does one on rows of unequal norms.
+        share = _BIAS_SHARE / (5 if can_lag(self.game) else 2 if self.is_uneven else 1)
         if length + mean <= share * bias + 1e-15 * length:
             decay = _SLOW_DECAY if gap < -0.8 * self.lower else _FAST_DECAY
             decay **= min(self.width, 2)  # a block gains more in a step
             least = max(1e-3 * length**2, 1e-18 * (self.game.scale / self.unit) ** 2, 1e-30)
             model.recentre(best, max(decay * model.smoothing, least))
+        elif length > _OVERSHOOT * -self.lower and not can_lag(self.game):
+            model.recentre(model.centre, _GROWTH * model.smoothing)
 
     def _finish(self, upper: float) -> Iterator[Candidate]:
         """Near the end, look for a better x in the span by solving with less smoothing."""
