@@ -167,8 +167,9 @@ class MarginEstimator(ClassifierMixin, BaseEstimator):
             if name in vars(self):
                 delattr(self, name)
 
-    def _warn_if_unsolved(self, status: Status, message: str, largest: float) -> None:
-        if status != Status.solved:
+    def _warn_if_unsolved(self, run: Any, largest: float) -> None:
+        status, message = run.status, run.message
+        if status != Status.solved and not run.converged:
             advice = f" {scale_advice(largest)}" if largest and status == Status.stalled else ""
             message = message.replace(", or pass this result as warm_start", "")
             warnings.warn(

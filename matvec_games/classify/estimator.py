@@ -118,7 +118,7 @@ class MaxMarginClassifier(MarginEstimator):
         self.counts_ = sum((fit.counts for fit in fits), Counts())
         worst = first_unsolved(fits)
         self.status_ = worst.status
-        self._warn_if_unsolved(worst.status, worst.message, largest)
+        self._warn_if_unsolved(worst, largest)
         if self.status_ == Status.solved and self.nu is not None and np.any(self.fell_back_):
             warnings.warn(
                 f"nu = {self.nu} leaves no positive margin, so the squared hinge was used",

@@ -41,6 +41,7 @@ class BinaryFit:
     status: Status
     counts: Counts
     message: str
+    converged: bool = False
 
 
 def fit_one_against_rest(X: Any, codes: Array, classes: int, **options: Any) -> list[BinaryFit]:
@@ -75,8 +76,8 @@ def with_own_checkpoint(options: dict[str, Any], suffix: str) -> dict[str, Any]:
 
 
 def first_unsolved(runs: Sequence[BinaryFit | Result]) -> BinaryFit | Result:
-    """The run that speaks for all: the first that was not solved, if there is one."""
-    return next((run for run in runs if run.status != Status.solved), runs[0])
+    """The run that speaks for all: the first that has not converged, or else was not solved."""
+    return max(runs, key=lambda run: (run.status != Status.solved) * (2 - run.converged))
 
 
 class _Fitter:
@@ -96,6 +97,7 @@ class _Fitter:
         fit = BinaryFit(
             plane.w / width, plane.intercept / width, plane.margin, plane.margin_bound,
             plane.support, plane.separable, None, result.status, self._counts, result.message,
+            result.converged,
         )  # fmt: skip
         if plane.margin > 0:
             return fit
@@ -106,7 +108,7 @@ class _Fitter:
             fit = (
                 self._soften(fit, penalty)
                 if can_go_on
-                else replace(fit, status=Status.matvec_limit)
+                else replace(fit, status=Status.matvec_limit, converged=False)
             )
         if not fit.coef.any() and fit.status != Status.solved:
             coef, intercept = self._between_means()
@@ -146,6 +148,7 @@ class _Fitter:
             support=np.flatnonzero(planes.is_support[0]),
             penalty=penalty,
             status=planes.result.status,
+            converged=planes.result.converged,
             message=planes.result.message,
         )
 

@@ -154,7 +154,7 @@ class SoftMarginClassifier(MarginEstimator):
         if results:
             worst = first_unsolved(results)
             self.status_ = worst.status
-            self._warn_if_unsolved(worst.status, worst.message, largest)
+            self._warn_if_unsolved(worst, largest)
         return self
 
     @available_if(_has_log_probabilities)

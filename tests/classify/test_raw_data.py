@@ -49,9 +49,16 @@ def test_one_columns_unit_does_not_weaken_the_others(form, unit):
     model = mg.MaxMarginClassifier().fit(form(X), labels)
     assert model.separable_ is False
     assert model.margin_ == pytest.approx(free.margin_, rel=1e-4)
-    assert free.margin_ <= model.margin_bound_ * (1 + 1e-9) <= 1.01 * model.margin_
-    # At 1e13, one rounding of y moves A.T @ y by more than the tolerance allows.
-    assert model.status_ in (("solved", "stalled") if unit == 1e13 else ("solved",))
+    assert free.margin_ <= model.margin_bound_ * (1 + 1e-9)
+    if unit < 1e13:
+        assert model.status_ == "solved" and model.margin_bound_ <= 1.01 * model.margin_
+    else:
+        # One rounding of y moves A.T @ y by more than the tolerance. A black box's sum of 400 terms
+        # may also err by 400 roundings, which the bound must allow for.
+        rounding = unit * 2.0**-53 * (400 if form is Box else 1)
+        assert model.margin_bound_ <= np.hypot(model.margin_, rounding) * 1.01
+        is_within = model.margin_bound_ - model.margin_ <= 1e-4 * model.margin_bound_
+        assert model.status_ == ("solved" if is_within else "stalled")
     assert model.counts_.matvecs < 500
     assert model.score(X, labels) == pytest.approx(plain, abs=0.01)
 
