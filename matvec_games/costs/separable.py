@@ -6,9 +6,23 @@ from functools import cached_property
 
 import numpy as np
 
+from .._compiled import exact_kernel
 from .._types import Array, Vector
 from ..rounding import UNIT, Error, length_above, share, sum_above
 from .base import SLACK, Cost, Setting, flat, require_one_size, setting
+
+
+@exact_kernel
+def _scalings(z: Vector, off: Vector, low: Vector, high: Vector) -> tuple[float, float]:
+    """The least t >= 0 and the largest for which t (z +- off) is within the bounds."""
+    least, most = 0.0, np.inf
+    for i in range(z.size):
+        for size, limit in (z[i] + off[i], high[i]), (off[i] - z[i], -low[i]):  # t size <= limit
+            if size > 0:
+                most = min(most, limit / size)
+            elif limit < 0:
+                least, most = (max(least, limit / size), most) if size else (least, -np.inf)
+    return least, most
 
 
 class Separable(Cost):
@@ -56,15 +70,10 @@ class Separable(Cost):
     def reach(self, z: Vector, error: Error) -> float:
         if not self._is_bounded:
             return 1.0
-        least, most, off = 0.0, math.inf, error.entries
-        for sizes, limit in ((z + off, self.high), (off - z, -self.low)):  # t sizes <= limit
-            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                ratios = limit / (sizes + 0.0)  # not -0
-            most = min(
-                most,
-                np.min(ratios, where=(sizes > 0) | ((sizes == 0) & (limit < 0)), initial=math.inf),
-            )
-            least = max(least, np.max(ratios, where=sizes < 0, initial=0.0))
+        off = error.entries
+        least, most = _scalings(
+            *(np.broadcast_to(a, z.shape) for a in (z, off, self.low, self.high))
+        )
         if least <= 1 <= most and not np.any(off):
             return 1.0
         least, most = least * (1 + share(8)), most * (1 - share(8))

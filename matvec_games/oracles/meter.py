@@ -26,6 +26,7 @@ from .views import RowView
 
 _BLOCK_ENTRIES = 1 << 24  # a block of queries is made dense in pieces of at most this size
 _REMEMBERED = 2  # products on each side, which the certificate can then use for free
+_SAMPLE = 32  # products, of which two in a row are tested while sampling
 
 Query = tuple[bool, Vector]
 """Whether it is for the adjoint, and the vector."""
@@ -84,6 +85,7 @@ class MeteredOracle:
         """These are told only of the products that were paid for in this run."""
         self._listeners: list[Listener] = []
         self.stopwatch = Stopwatch()
+        self._is_sampling = False
         self._is_settling = self._is_proving = self._has_forgotten = False
         self._counted: set[bool] = set()  # the sides whose remembered products are all counted
         self._free = 0  # answers that are `used`, but are outside the budget
@@ -188,6 +190,18 @@ class MeteredOracle:
             yield
         finally:
             self._is_proving = outer
+
+    @contextmanager
+    def sampling(self) -> Iterator[None]:
+        """Test and keep only a few of a method's answers, where that takes as long as a product.
+
+        A proof's answers are all tested, and a file or a memory that the user asked for gets all.
+        """
+        self._is_sampling = not (self.journal or self.source.remembered)
+        try:
+            yield
+        finally:
+            self._is_sampling = False
 
     def remembered(self, adjoint: bool) -> list[Pair]:
         """Earlier runs' products on one side, for a look that is not counted."""
@@ -331,6 +345,12 @@ class MeteredOracle:
         self._admit(1, ((adjoint, query),))
         recalled = self._recall(adjoint, query)
         answer = self._send(adjoint, query) if recalled is None else recalled
+        if (
+            self._is_sampling
+            and not (self._is_proving or self._is_settling)
+            and self.multiplied % _SAMPLE > 1
+        ):
+            return answer
         self._accept(adjoint, query, answer, recalled is None)
         self.settle_doubt()
         return answer
