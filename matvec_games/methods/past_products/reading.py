@@ -9,13 +9,13 @@ from ..._compiled import by_rows, norm
 from ..._types import Array, Vector
 from ...game import Candidate, Game
 from ...oracles.memory import Pair, independent
-from ...rounding import UNIT
+from ...rounding import FLOAT32_UNIT, UNIT
 from ..inner import Solver, solve_inside
 from .salvage import is_quick, salvage
 from .span import LEAST_NEW, Span
 
 USUAL_MEMORY = 1 << 29
-_ROUGHEST = 1e-5  # the relative error of a line that has been solved for, even in float32
+_ROUGHEST = {UNIT: 1e-10, FLOAT32_UNIT: 1e-5}  # relative errors in a line that is solved for
 _PIECE = 64  # products between two looks at the limits, where blocks have no declared width
 _LEAST_NEW_WITH_NOISE = 0.3  # of a query; less would magnify its answer's error
 
@@ -39,7 +39,7 @@ class Reader:
         self.side = n if self._adjoint else d
         self._span = Span(game, self.side, adjoint=self._adjoint, source=game.oracle)
         self._unsorted, self._whole = ([], known) if len(known) == self.side else (known, [])
-        self._across: Pair | None = None
+        self._magnification = np.zeros(0)
         self.unknown = self.side - len(known)
         """The lines that earlier runs have left to read."""
 
@@ -53,8 +53,6 @@ class Reader:
     def take_down(self, adjoint: bool, query: Vector, answer: Vector) -> None:
         if adjoint == self._adjoint:
             self._unsorted.append((query, answer))
-        else:
-            self._across = query, answer
 
     @property
     def missing_at_most(self) -> int:
@@ -72,7 +70,25 @@ class Reader:
         return self.missing_at_most
 
     def _sort_out(self) -> None:
-        self._span.absorb([] if self._whole else self._unsorted, self._least)
+        """Nearly dependent queries, as a first-order method's are, magnify each other's rounding.
+
+        So a unit error of either sign goes through the orthogonalisation, and must stay moderate.
+        """
+        if self._unsorted and not self._whole:
+            span, kept = self._span, []
+            basis = np.empty((min(span.size + len(self._unsorted), self.side), self.side))
+            basis[: span.size], errors = span.directions, self._magnification
+            for query, answer in self._unsorted:
+                known = basis[: errors.size] @ (unit := query / (norm(query) or 1.0))
+                length = norm(rest := unit - known @ basis[: errors.size])
+                error = np.copysign(1, np.sin(errors.size**2)) - known @ errors
+                if errors.size < self.side and length > self._least * max(1, abs(error)):
+                    basis[errors.size], errors = rest / length, np.append(errors, error / length)
+                    kept.append((query, answer))
+            self._game.ledger.product(2 * len(self._unsorted) * basis.size, self.side)
+            del basis
+            span.absorb(kept, self._least / 2)
+            self._magnification = errors[: span.size]
         self._unsorted = []
 
     @contextmanager
@@ -145,20 +161,11 @@ class Reader:
             yield Candidate()
 
     def _faint(self, lines: Array, implied: Array) -> Array:
-        """Lines that were solved for, and have lost half their digits.
-
-        The longest line's rounding may take them. So may queries that were nearly dependent, which
-        a product on the other side shows.
-        """
+        """Lines that were solved for, and lost too many digits to the longest one's rounding."""
         game, lengths = self._game, np.sqrt(np.einsum("ij,ij->i", lines, lines))
         game.ledger.reduction(lines.size)
-        unit = game.unit_roundoff
-        errors = np.full(self.side, unit * lengths.max())
-        if self._across is not None:
-            query, answer = self._across
-            misses = np.abs(game.ledger.apply(lines, query) - answer)
-            errors = np.maximum(errors, misses * (query.size**0.5 / (norm(query) or 1.0)))
-        faint = implied[errors[implied] > min(unit**0.5, _ROUGHEST) * lengths[implied]]
+        error = game.unit_roundoff * lengths.max() * np.abs(self._magnification).max(initial=1.0)
+        faint = implied[_ROUGHEST[game.unit_roundoff] * lengths[implied] < error]
         return faint[: 0 if game.oracle.noise else int(min(faint.size, game.oracle.remaining))]
 
 
