@@ -14,10 +14,10 @@ THEORY: tuple[str, ...] = ("products", "work_depth", "rounds", "table1", "reuse"
 THEORY += ("resisting", "real_data")
 BENCHMARKS = ("black_box", "growth", "stored", "soft_margin", "transforms", "kernels", "waiting")
 PROBLEMS = ("raw", "blocks", "workers", "classifiers", "logistic", "kernel_svm", "zero_sum")
-INVERSE = ("inverse", "inverse_growth")
+INVERSE = ("inverse", "inverse_growth", "imaging")
 SCALE = ("sharded", "memory_cap")
 NAMES = (*THEORY, *BENCHMARKS, *PROBLEMS, *INVERSE, *SCALE)
-RACES = ("black_box", "zero_sum", "inverse", "inverse_growth")  # each lists its ENTRANTS
+RACES = ("black_box", "zero_sum", *INVERSE)  # each lists its ENTRANTS
 
 
 def main() -> None:

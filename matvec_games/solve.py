@@ -2,11 +2,15 @@
 
 import os
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from ._types import Vector
+import numpy as np
+
 from ._validation import require_positive
-from .costs import Ball, Conjugate, Simplex
+from .costs import Ball, Conjugate, Linear, Simplex
+from .costs.complex_form import joined, parts_of
+from .costs.composed import complex_form, has_complex_data, split
 from .costs.normal_form import normal_form
 from .costs.sample_weights import SampleWeights
 from .costs.written import as_cost
@@ -15,7 +19,9 @@ from .game.problem import Problem
 from .game.tolerance import ZERO_FLOOR, Tolerance
 from .methods import Method
 from .oracles import MeteredOracle, as_oracle
-from .oracles.base import Oracle
+from .oracles.conversion import is_complex
+from .oracles.real_form import on_complex_vectors
+from .run.converting import Conversion, run_converted
 from .run.driver import Callback
 from .run.launch import Pose, run
 from .run.result import Result
@@ -124,49 +130,33 @@ def solve_game(
     tolerance = tolerance_from(eps, rtol, Tolerance(None, DEFAULT_RTOL))
     if tolerance.rtol is not None:
         tolerance = replace(tolerance, of_spread=ZERO_FLOOR)
-    if isinstance(y_cost, SampleWeights):
-        return _run_with_signs(
-            oracle, posed(x_cost, y_cost), -y_cost.signs, tolerance, solve_options
-        )
-    return run(oracle, posed(x_cost, y_cost), tolerance, **solve_options)
+    solve_posed = partial(run, oracle, posed(x_cost, y_cost), tolerance)
+    if not isinstance(y_cost, SampleWeights):
+        return solve_posed(**solve_options)
+    # A soft margin's solvers take y >= 0, where the caller's y has the signs in it.
+    starting_pair(solve_options.get("warm_start"), oracle.shape)  # refuses a misshapen one
+    flipping = Conversion(np.asarray, partial(np.multiply, -y_cost.signs))
+    return run_converted(solve_posed, solve_options, flipping, flipping)
 
 
 def minimize(
-    A: Any, loss: Any, penalty: Any, eps: float | None = None, *, rtol: float | None = None,
-    **solve_options: Any,
+    A: Any, loss: Any, penalty: Any = None, eps: float | None = None, *,
+    rtol: float | None = None, **solve_options: Any,
 ) -> Result:  # fmt: skip
     """Find the least loss(A @ x) + penalty(x), with a proof.
 
     `result.x` is the answer, `result.upper` is its objective, and none is below `result.lower`.
-    The other arguments are as in `solve_game`.
+    If A or the data is complex, so is x. The other arguments are as in `solve_game`.
     """
-    loss, penalty = as_cost(loss, "loss"), as_cost(penalty, "penalty")
-    return solve_game(A, penalty, Conjugate(loss), eps, rtol=rtol, **solve_options)
-
-
-def _run_with_signs(
-    oracle: Oracle, pose: Pose, signs: Vector, tolerance: Tolerance, options: dict[str, Any]
-) -> Result:
-    """A soft margin's solvers take y >= 0, where the caller's y has the signs in it."""
-    start = options.get("warm_start")
-    x, y = starting_pair(start, oracle.shape)
-    if isinstance(start := getattr(start, "result", start), Result):
-        options["warm_start"] = _flipped(start, signs)
-    elif y is not None:
-        options["warm_start"] = x, signs * y
-    try:
-        return _flipped(run(oracle, pose, tolerance, **options), signs)
-    except BaseException as error:
-        if isinstance(getattr(error, "result", None), Result):
-            error.result = _flipped(error.result, signs)  # type: ignore[attr-defined]
-        raise
-
-
-def _flipped(result: Result, signs: Vector) -> Result:
-    scores = None if result.scores is None else signs * result.scores
-    flipped = replace(result, y=signs * result.y, scores=scores)
-    vars(flipped)["_log"] = vars(result).get("_log")
-    return flipped
+    loss = as_cost(loss, "loss")
+    penalty = Linear(0) if penalty is None else as_cost(penalty, "penalty")
+    if not (is_complex(A) or has_complex_data(loss) or has_complex_data(penalty)):
+        return solve_game(A, penalty, Conjugate(loss), eps, rtol=rtol, **solve_options)
+    n, d = (oracle := on_complex_vectors(A)).shape
+    loss, penalty = complex_form(loss, n // 2), complex_form(penalty, d // 2)
+    solve_parts = partial(solve_game, oracle, penalty, Conjugate(loss), eps, rtol=rtol)
+    inward, outward = Conversion(parts_of, parts_of), Conversion(joined, joined)
+    return run_converted(solve_parts, solve_options, inward, outward)
 
 
 def tolerance_from(eps: float | None, rtol: float | None, default: Tolerance) -> Tolerance:
@@ -177,9 +167,10 @@ def tolerance_from(eps: float | None, rtol: float | None, default: Tolerance) ->
 
 def posed(x_cost: Any, y_cost: Any) -> Pose:
     def pose(oracle: MeteredOracle) -> Problem:
-        problem = Problem(oracle, y_cost, x_cost)
+        plain, terms = split(as_cost(x_cost, "x_cost"), oracle.shape[1])
+        problem = Problem(oracle, y_cost, plain).with_terms(terms)
         round_ = problem.x_cost.round
-        if oracle.traits.is_gram and (round_ is None or not round_.is_centred):
+        if oracle.traits.is_gram and (terms or round_ is None or not round_.is_centred):
             kind = "a zero-sum game" if problem.x_cost.is_mixture else f"the cost {x_cost!r}"
             raise TypeError(f"{kind} needs A itself: its Gram matrix does not fix the value")
         return problem

@@ -84,6 +84,42 @@ def _huber(centre=0, delta=1):
     )
 
 
+def _poisson(counts, background=0):
+    def value(z, c, b):
+        if z + b < 0 or (c and z + b == 0):
+            return INF
+        return z + b - c + (c and c * _through(_DIGITS.ln, c / (z + b)))
+
+    def conjugate(s, c, b):
+        if s > 1 or (c and s == 1):
+            return INF
+        return -b * s - (c and c * _through(_DIGITS.ln, 1 - s))
+
+    return _summed(value, conjugate, counts, background)
+
+
+def elastic_net(weight, centre, ridge, linear, low, high):
+    """L1(weight) + Squares(centre, ridge) + Linear(linear) + Box(low, high)."""
+
+    def value(z, w, c, r, a, low, high):
+        return w * abs(z) + r * (z - c) ** 2 / 2 + a * z if low <= z <= high else INF
+
+    def conjugate(s, w, c, r, a, low, high):
+        if not r and ((s - a > w and high == INF) or (s - a < -w and low == -INF)):
+            return INF
+        peaks = [c + (s - a + side * w) / r for side in (-1, 1)] if r else []
+        points = (min(max(z, low), high) for z in (low, 0, high, *peaks))
+        return max(s * z - value(z, w, c, r, a, low, high) for z in points if abs(z) < INF)
+
+    parts = (
+        costs.L1(weight),
+        costs.Squares(centre, ridge),
+        costs.Linear(linear),
+        costs.Box(low, high),
+    )
+    return costs.Sum(*parts), *_summed(value, conjugate, weight, centre, ridge, linear, low, high)
+
+
 def _loss(of_margin, of_share, most):
     def pair(signs, C=1):
         def conjugate(s, sign, C):
@@ -127,6 +163,7 @@ _PAIRS = {
     "L1": _l1,
     "Logistic": _loss(lambda m: _softplus(-m), lambda p: _xlogx(p) + _xlogx(1 - p), 1),
     "Max": lambda: _simplex()[::-1],
+    "Poisson": _poisson,
     "Simplex": _simplex,
     "SquaredHinge": _loss(lambda m: max(1 - m, 0) ** 2, lambda p: p * p / 4 - p, INF),
     "Squares": _squares,

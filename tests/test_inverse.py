@@ -3,14 +3,15 @@
 import clarabel
 import numpy as np
 import pylops
+import pyproximal
 import pytest
 import spgl1
-from pylops.optimization import basic, sparsity
+from pylops.optimization import basic, leastsquares, sparsity
 from scipy.optimize import lsq_linear
 from sklearn.linear_model import Lasso
 
 import matvec_games as mg
-from matvec_games.costs import L1, Ball, Box, GroupL1, Squares, Stack
+from matvec_games.costs import L1, Ball, Box, Composed, GroupL1, Squares, Stack
 from tests.referee import conic
 
 SHAPE, N = (10, 12), 120
@@ -137,11 +138,14 @@ def test_the_manuals_table_for_those_who_move():
     D, exact = pylops.FirstDerivative(10, kind="forward"), {"atol": 1e-12, "btol": 1e-12}
     exact["tol"] = 1e-12  # at 0, PyLops 2.4 takes no step
     split = sparsity.splitbregman(A, b, [D], None, 100, 1, mu=2, epsRL1s=[0.4], **exact)
-    edges = Stack([(24, Squares(b, 2)), (10, L1(0.4**2))])
+    smooth = leastsquares.regularized_inversion(A, b, [D], epsRs=[0.3], atol=1e-12, btol=1e-12)
+    budget = spgl1.spg_lasso(A.A, b, 2.0, opt_tol=1e-9)
     for (theirs, *_), problem in [
         (sparsity.fista(A, b, eps=0.1, niter=300), (A, Squares(b), L1(0.05))),
         (basic.lsqr(A, b, damp=0.3, niter=30), (A, Squares(b), Squares(weight=0.09))),
         (pursuit, (A, Ball(0.2, b), L1(weights))),
-        (split, (pylops.VStack([A, D]), edges, Box(-10, 10))),
+        (split, (A, 2 * Squares(b), Composed(L1(0.4**2), D))),
+        (smooth, (A, Squares(b), 0.3**2 * Composed(Squares(), D))),
+        (budget, (A, Squares(b), pyproximal.L1Ball(10, 2.0))),
     ]:
         assert mg.minimize(*problem, rtol=1e-6).x == pytest.approx(theirs, abs=2e-3)

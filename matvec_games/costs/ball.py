@@ -18,7 +18,8 @@ class Ball(Cost):
     _settings = ("radius", "centre")
 
     def __init__(self, radius: float = 1, centre: Any = 0) -> None:
-        self.radius, self.centre = number("Ball's radius", radius), setting("Ball's centre", centre)
+        self.radius = number("Ball's radius", radius)
+        self.centre = setting("Ball's centre", centre, may_be_complex=True)
         self._centre = uniform(self.centre)
         self.round = Round(radius=self.radius, centre=self._centre)
 

@@ -3,10 +3,11 @@
 import copy
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -20,6 +21,15 @@ SLACK = 1e-12
 
 FAR = 2.0**100
 """A proximal step so long that it minimises the cost. Its reciprocal only projects onto the set."""
+
+_ONLY_MINIMIZE = (
+    "only `minimize` takes complex data, as a loss's or a penalty's own. Elsewhere, give the real "
+    "parts and then the imaginary parts, which is the order of matvec_games.real_form(A)"
+)
+_ONE_AT_A_TIME = (
+    ". For a matrix of right-hand sides, solve for each column in turn on one "
+    "as_oracle(A, remember=True), so that the solves share their products"
+)
 
 Setting = Any  # a number, or a flat array with one for each entry
 
@@ -60,8 +70,17 @@ class Cost(ABC):
     """Whether those weights have a cap."""
     is_smooth = False
     """Whether it has a `gradient` that changes at a bounded rate."""
+    is_composite = False
+    """Whether it may have parts that `composed.split` must take apart, for want of a prox."""
+    has_conjugate = True
     _settings: tuple[str, ...] = ()
     """The attributes that may hold a number for each entry."""
+    __array_ufunc__ = None  # so that NumPy's numbers leave `number * cost` to the cost
+    # These are set in `algebra`.
+    __add__: ClassVar[Callable[["Cost", Any], "Cost"]]
+    __radd__: ClassVar[Callable[["Cost", Any], "Cost"]]
+    __mul__: ClassVar[Callable[["Cost", float], "Cost"]]
+    __rmul__: ClassVar[Callable[["Cost", float], "Cost"]]
 
     @abstractmethod
     def value(self, z: Vector) -> float:
@@ -146,12 +165,18 @@ class Cost(ABC):
     def sized(self, size: int) -> "Cost":
         """This cost for vectors of the given length. It refuses settings of another."""
         for name in self._settings:
+            if np.iscomplexobj(getattr(self, name)):
+                raise TypeError(f"{type(self).__name__}'s {name} is complex; {_ONLY_MINIMIZE}")
+        self.require_lengths(size)
+        return self
+
+    def require_lengths(self, size: int) -> None:
+        for name in self._settings:
             if np.ndim(setting := getattr(self, name)) and setting.size != size:
                 raise ValueError(
                     f"{type(self).__name__}'s {name} has {setting.size} entries, but its side of "
-                    f"A has length {size}"
+                    f"A has length {size}{_ONE_AT_A_TIME * (setting.size % size == 0 < size - 1)}"
                 )
-        return self
 
     def part(self, kept: Array) -> "Cost | None":
         """The cost of these entries while the others are 0, if it has that form."""
@@ -173,36 +198,36 @@ class Cost(ABC):
 
 
 def flat(z: Any) -> Vector:
+    if (z := np.asarray(z)).dtype.kind == "c":
+        raise TypeError(f"the vector is complex; {_ONLY_MINIMIZE}")
     return np.asarray(z, np.float64).reshape(-1)
 
 
 def setting(
-    name: str, given: Any, *, least: float = -math.inf, may_be_infinite: bool = False
-) -> Setting:
+    name: str, given: Any, *, least: float = -math.inf, may_be_infinite: bool = False,
+    may_be_complex: bool = False,
+) -> Setting:  # fmt: skip
     """A checked number, or a flat copy of an array of any shape."""
     numbers = np.empty(0)
     with suppress(ValueError):  # rows of different lengths
         numbers = np.asarray(as_numpy(given))
-    if numbers.dtype.kind == "c":
-        raise TypeError(
-            f"{name} is complex; give its real parts and then its imaginary parts, which is the "
-            "order of matvec_games.real_form(A)"
-        )
-    if numbers.dtype.kind not in "biuf" or not numbers.size:
+    if (is_complex := numbers.dtype.kind == "c") and not may_be_complex:
+        raise TypeError(f"{name} is complex; it must be real")
+    if numbers.dtype.kind not in "biufc" or not numbers.size:
         raise TypeError(f"{name} must be a number or an array of numbers, not {given!r}")
-    numbers = np.array(numbers, np.float64, order="C")
+    numbers = np.array(numbers, complex if is_complex else float, order="C")
     if np.isnan(numbers).any() or np.ma.is_masked(given):
         raise ValueError(f"{name} has NaN")
     if not (may_be_infinite or np.isfinite(numbers).all()):
         raise ValueError(f"{name} has infinity; it must be finite")
-    if numbers.min() < least:
+    if numbers.real.min() < least:
         raise ValueError(f"{name} must not be negative, but has {numbers.min():g}")
-    return numbers.reshape(-1) if numbers.ndim else float(numbers)
+    return numbers.reshape(-1) if numbers.ndim else numbers.item()
 
 
 def uniform(checked: Setting) -> Setting:
     """One number, if all are the same. A round cost may then be given a length for a vector."""
-    return float(np.max(checked)) if np.ptp(checked) == 0 else checked
+    return first if np.all(checked == (first := np.ravel(checked)[0].item())) else checked
 
 
 def number(name: str, given: Any) -> float:

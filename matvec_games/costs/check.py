@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,12 @@ from .._types import Vector
 from .._validation import require_integer
 from ..oracles.protocol import InconsistentOracleError
 from .base import SLACK, Cost
+from .prox_only import KnownSubgradients
 from .stack import Stack
-from .written import CostError, Written, as_cost, at_extremes
+from .written import CostError, ProxOnly, Written, as_cost, at_extremes
 
 _AGREEMENT = 1e-6  # of the terms
+_TANGENCY = 1e-3  # of the terms, since such a prox is often a few steps of an iteration
 _PROX_ERROR = 1e-9  # of its argument, since a prox may be an iteration that stops early
 _OUTSIDE = 1e-3  # of a point: no slack reaches so far
 _FAR = 1e6  # times a step, so that it is nearly a best reply
@@ -34,18 +37,44 @@ def check_cost(cost: Any, size: int) -> None:
     require_integer("size", "None" if size is None else size, 1)
     cost = as_cost(cost, "cost").sized(size)
     check_written(cost, size)  # first, to name the block that is at fault
-    _Check(cost, size).at_random()
+    if cost.has_conjugate:
+        _Check(cost, size).at_random()
 
 
 def check_written(cost: Cost, size: int) -> None:
     """`check_cost`, for whatever parts of a cost a user wrote."""
     for part, z, _ in _written_parts(cost, np.zeros(size), np.zeros(size)):
-        _Check(part, z.size).at_random()
+        if part.has_conjugate:
+            _Check(part, z.size).at_random()
+        else:
+            _check_tangents(part, z.size)
+
+
+def _check_tangents(cost: Cost, size: int) -> None:
+    """Without a conjugate: the value must lie above each tangent that the prox implies."""
+    rng = np.random.default_rng(size)
+    for scale, step in _SCALES:
+        v = scale * rng.standard_normal(size)
+        points = [
+            (u, cost.prox(u, step)) for u in (v, v / 2, v + scale * rng.standard_normal(size))
+        ]
+        for (u, p), (_, q) in permutations(points, 2):
+            at_p, at_q, slope = cost.nominal(p), cost.nominal(q), (u - p) / step
+            allowed = _TANGENCY * (abs(at_p) + abs(at_q) + norm(slope) * (norm(p) + norm(q)))
+            allowed += _PROX_ERROR * (norm(u) + norm(p)) ** 2 / step
+            if not at_q >= at_p + dot(slope, q - p) - allowed:
+                raise CostError(
+                    f"{cost!r} is not convex, or its prox does not match its value: the value "
+                    "lies below a tangent that the prox implies. If the prox is an iteration, "
+                    "give it more steps, or write the cost with TotalVariation or Composed"
+                )
 
 
 def check_written_at(cost: Cost, z: Vector, scores: Vector) -> None:
     """The same, where a proof is about to use the cost of z and the best reply to the scores."""
     for part, point, slope in _written_parts(cost, z, scores):
+        if not part.has_conjugate:
+            continue
         check = _Check(part, point.size)
         step = min(max((norm(point) or 1.0) / (norm(slope) or 1.0), 1 / _FAR), _FAR)
         pairs = []
@@ -61,8 +90,8 @@ def _written_parts(cost: Cost, z: Vector, s: Vector) -> Iterator[tuple[Cost, Vec
     if isinstance(cost, Stack):
         for (inner, point), (_, slope) in zip(cost._each(z), cost._each(s), strict=True):
             yield from _written_parts(inner, point, slope)
-    elif isinstance(cost, Written):
-        yield (cost, z, s) if type(cost) is Written else (cost.dual, s, z)
+    elif isinstance(cost, Written | KnownSubgradients):
+        yield (cost, z, s) if type(cost) in (Written, ProxOnly) else (cost.dual, s, z)
 
 
 class _Check:

@@ -80,20 +80,25 @@ class GroupL1(Cost):
         return cls(labels[np.argsort(indices)], weight)
 
     @cached_property
-    def _count(self) -> int:
+    def count(self) -> int:
         return int(self.groups.max()) + 1
 
-    def sized(self, size: int) -> Cost:
+    @cached_property
+    def is_interleaved(self) -> bool:
+        """Whether the labels go round in order, as those of an image's gradient do."""
+        rounds, rest = divmod(self.groups.size, self.count)
+        return not rest and bool((self.groups.reshape(rounds, -1) == np.arange(self.count)).all())
+
+    def require_lengths(self, size: int) -> None:
         if size != self.groups.size:
             raise ValueError(
                 f"GroupL1's groups has {self.groups.size} entries, but its side of A has length "
                 f"{size}"
             )
-        return self
 
     def _lengths(self, z: Vector) -> Vector:
-        self.sized(z.size)  # the kernel checks no bounds
-        return _lengths(self.groups, z, self._count)
+        self.require_lengths(z.size)  # the kernel checks no bounds
+        return _lengths(self.groups, z, self.count)
 
     def _lengths_above(self, z: Vector, error: Error) -> Vector:
         return (self._lengths(np.abs(z) + error.each) + error.length) * (1 + self._rounding)

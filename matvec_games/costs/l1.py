@@ -21,7 +21,7 @@ class L1(Separable):
         self, weight: Any = 1, centre: Any = 0, *, low: Any = -math.inf, high: Any = math.inf
     ) -> None:
         self.weight = setting("L1's weight", weight, least=0)
-        self.centre = setting("L1's centre", centre)
+        self.centre = setting("L1's centre", centre, may_be_complex=True)
         self.low, self.high = bounds("L1", low, high)
         require_one_size(**{name: getattr(self, name) for name in self._settings})
 

@@ -55,6 +55,14 @@ class BestReply(Separable):
         if to.round:
             self.round = Round(stiffness=1 / to.ridge, linear=-to.linear / to.ridge)
 
+    @property
+    def is_quadratic(self) -> bool:
+        """Whether each entry's reply is either always free or always 0."""
+        to = self._to
+        return self.is_smooth and bool(
+            np.all((to.high == -to.low) & np.isin(to.high, (0, math.inf)))
+        )
+
     def gradient(self, s: Vector) -> Vector:
         """The best reply itself."""
         to, gain = self._to, flat(s) - self._to.linear

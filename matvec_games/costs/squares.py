@@ -16,7 +16,7 @@ class Squares(BestReply):
     _settings = ("centre", "weight")
 
     def __init__(self, centre: Any = 0, weight: Any = 1) -> None:
-        self.centre = setting("Squares' centre", centre)
+        self.centre = setting("Squares' centre", centre, may_be_complex=True)
         self.weight = setting("Squares' weight", weight, least=0)
         require_one_size(centre=self.centre, weight=self.weight)
         self._weight = weight = uniform(self.weight)

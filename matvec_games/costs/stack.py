@@ -30,6 +30,8 @@ class Stack(Cost):
         ends = np.cumsum([size for size, _ in self.blocks]).tolist()
         self._cuts = [slice(*pair) for pair in zip([0, *ends], ends, strict=False)]
         self.is_smooth = all(cost.is_smooth for _, cost in self.blocks)
+        self.has_conjugate = all(cost.has_conjugate for _, cost in self.blocks)
+        self.is_composite = any(cost.is_composite for _, cost in self.blocks)
 
     def sized(self, size: int) -> Cost:
         if (total := self._cuts[-1].stop) != size:

@@ -21,6 +21,7 @@ from ..oracles.protocol import OracleError
 from ..rounding import UNIT, Error, share
 from .base import FAR, Cost, flat
 from .jacobian import Differences, Jacobian, by_differences
+from .prox_only import KnownSubgradients, ValueByCall
 
 _MEMBERS = ("value", "conjugate", "prox")
 _INSTANT = 1 / FAR
@@ -44,18 +45,29 @@ def as_cost(cost: Any, role: str) -> Cost:
         return cost
     if hasattr(cost, "_as_cost"):  # a `Domain`
         return as_cost(cost._as_cost(), role)
-    if missing := [name for name in _MEMBERS if not callable(getattr(cost, name, None))]:
+    name = role if isinstance(cost, SimpleNamespace) else type(cost).__name__
+    if callable(cost) and hasattr(cost, "prox") and not hasattr(cost, "value"):
+        cost = ValueByCall(cost)
+    if missing := [one for one in ("value", "prox") if not callable(getattr(cost, one, None))]:
         raise TypeError(
-            f"{role} must be a cost, with value, conjugate and prox; "
+            f"{role} must be a cost, with value and prox; "
             f"{type(cost).__name__} has no {' or '.join(missing)}"
         )
-    return Written(cost, role if isinstance(cost, SimpleNamespace) else type(cost).__name__)
+    return (Written if callable(getattr(cost, "conjugate", None)) else ProxOnly)(cost, name)
 
 
 def _keeps_its_members(cost: Cost) -> bool:
     """A subclass that changes one of ours is another function, so what ours declares is void."""
     homes = (str(getattr(getattr(cost, name), "__module__", "")) for name in _MEMBERS)
     return all(home.startswith(f"{__package__}.") for home in homes)
+
+
+def hide_missing_members(wrapper: Any, cost: Cost) -> None:
+    """An object that stands for a cost must not offer more than the cost does."""
+    if not cost.has_conjugate:
+        wrapper.conjugate = None
+    if not cost.has_gradient:
+        wrapper.gradient = None
 
 
 @contextmanager
@@ -243,6 +255,21 @@ class Written(Cost):
 
     def __repr__(self) -> str:
         return self.name
+
+
+class ProxOnly(Written):
+    """With no conjugate, it gives no lower bound against every x. The restricted gap needs none."""
+
+    has_conjugate = False
+
+    def sized(self, size: int) -> Cost:
+        return self._with(size=size)  # each run has its own record of subgradients
+
+    def narrowed(self, margin: float) -> Cost:
+        return self
+
+    def _make_dual(self) -> Cost:
+        return KnownSubgradients(self)
 
 
 class _WrittenDual(Written):

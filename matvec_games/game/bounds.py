@@ -27,7 +27,11 @@ def noise_in(problem: Problem, adjoint: bool, point: Vector) -> Error | None:
     """The declared or measured part of a product's error."""
     if not (noise := problem.oracle.noise):
         return None
-    return Error(0.0, noise * float(np.abs(point).sum())) if adjoint else Error(noise * norm(point))
+    terms = problem.terms
+    if adjoint:
+        return Error(0.0, noise * float(np.abs(terms.top(point)).sum()))
+    each = noise * norm(point)
+    return Error(terms.joined(np.full(problem.oracle.shape[0], each)) if terms else each)
 
 
 def claimed(problem: Problem, adjoint: bool, point: Vector, product: Vector) -> list[float]:

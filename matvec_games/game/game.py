@@ -84,26 +84,35 @@ class Game:
 
     def matvec(self, x: Vector) -> Vector:
         """A @ x, with the samples centred if there is an intercept. A repeat is not paid twice."""
-        return self.state.products.matvec(x)
+        return self.problem.terms.extended(False, x, self.state.products.matvec(x))
 
     def rmatvec(self, y: Vector) -> Vector:
         """The adjoint of `matvec`."""
-        self.sizes.see_gradient(y, gradient := self.state.products.rmatvec(y))
-        return gradient
+        top = self.problem.terms.top(y)
+        self.sizes.see_gradient(top, gradient := self.state.products.rmatvec(top))
+        return self.problem.terms.extended(True, y, gradient)
 
     def matmat(self, X: Matrix) -> Matrix:
         """`matvec` on every column, as one block."""
-        return self.state.products.matmat(X)
+        return self.products(X, None)[0]
 
     def rmatmat(self, Y: Matrix) -> Matrix:
         """`rmatvec` on every column, as one block."""
-        return self.state.products.rmatmat(Y)
+        return self.products(None, Y)[1]
+
+    @property
+    def without_terms(self) -> "Game":
+        """The same run, for the products of A alone."""
+        return Game.of(self.problem.without_terms, self.state)
 
     def products(self, x: Matrix | None, y: Matrix | None) -> tuple[Any, Any]:
         """A @ x and A.T @ y as one round, which with `workers` is really sent together.
 
         Either may be a block of columns, or None. More calls than workers take more rounds.
         """
+        return self.problem.terms.products(self._own_products, x, y)
+
+    def _own_products(self, x: Matrix | None, y: Matrix | None) -> tuple[Any, Any]:
         scores, gradient = self.state.products.products(x, y)
         if y is not None and y.ndim == 1:
             self.sizes.see_gradient(y, gradient)
@@ -115,7 +124,10 @@ class Game:
         They cost nothing and prove nothing. Without `remember` there are none. For several batch
         they are products with the samples themselves.
         """
-        return self.state.products.recalled(adjoint)
+        pairs, terms = self.state.products.recalled(adjoint), self.problem.terms
+        if adjoint:
+            return [(terms.joined(y), gradient) for y, gradient in pairs]
+        return [(x, terms.extended(False, x, scores)) for x, scores in pairs]
 
     @property
     def mean_row(self) -> Vector:

@@ -4,7 +4,7 @@ value = min over x of max over y of  y . (A x) + x_cost(x) - y_cost(y)
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, cast
 
@@ -13,11 +13,14 @@ import numpy as np
 from .._compiled import norm
 from .._types import Array, Matrix, Vector
 from ..costs.base import Cost
+from ..costs.composed import Term
 from ..costs.sample_weights import SampleWeights
+from ..costs.stack import Stack
 from ..costs.written import as_cost
 from ..oracles import MeteredOracle
 from ..rounding import LAST_DIGITS
 from .space import Coefficients, Coordinates
+from .terms import Terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +32,15 @@ class Problem:
 
     Attributes:
         offset: What has been taken from every sample, which an intercept makes up for.
+        terms: The penalty's cheap operators. Their rows lie under A's, and their costs' conjugates
+            are the later blocks of y's `Stack`.
     """
 
     oracle: MeteredOracle
     y_cost: Cost
     x_cost: Cost
     offset: Vector | None = None
+    terms: Terms = field(default_factory=Terms)
 
     def __post_init__(self) -> None:
         for name, size in zip(("y_cost", "x_cost"), self.shape, strict=True):
@@ -70,7 +76,19 @@ class Problem:
     @cached_property
     def shape(self) -> tuple[int, int]:
         n, d = self.oracle.shape
-        return self.batch * n, self.batch * d
+        return self.batch * n + sum(self.terms.sizes), self.batch * d
+
+    def with_terms(self, terms: list[Term]) -> "Problem":
+        if not terms:
+            return self
+        blocks = [(self.shape[0], self.y_cost), *((D.shape[0], h.dual) for h, D in terms)]
+        return replace(self, y_cost=Stack(blocks), terms=Terms(terms, self.oracle.ledger))
+
+    @cached_property
+    def without_terms(self) -> "Problem":
+        if not self.terms:
+            return self
+        return replace(self, y_cost=cast(Stack, self.y_cost).blocks[0][1], terms=Terms())
 
     @cached_property
     def space(self) -> Coordinates:
@@ -113,18 +131,18 @@ class Problem:
 
     def forward(self, x: Vector) -> Vector:
         if self.signs is None:
-            return self.oracle.matvec(x)
+            return self.terms.extended(False, x, self.oracle.matvec(x))
         return np.asarray((self.samples_times(x.reshape(self.batch, -1)) * self.signs).ravel())
 
     def adjoint(self, y: Vector) -> Vector:
         if self.signs is None:
-            return self.oracle.rmatvec(y)
+            return self.terms.extended(True, y, self.oracle.rmatvec(self.terms.top(y)))
         return self.transposed_times(y.reshape(self.batch, -1) * self.signs).ravel()
 
     def products(self, x: Matrix | None, y: Matrix | None) -> tuple[Any, Any]:
         """`forward` and `adjoint` in one round, of vectors or of blocks of columns."""
         if self.signs is None:
-            return self.oracle.products(x, y)
+            return self.terms.products(self.oracle.products, x, y)
         (n, d), signs = self.oracle.shape, self.signs.ravel()
         W = None if x is None else _columns(x.T.reshape(-1, d))
         P = None if y is None else _columns((y.T * signs).reshape(-1, n))
@@ -136,6 +154,9 @@ class Problem:
 
     def known(self, adjoint: bool, z: Vector) -> Vector | None:
         """The product of exactly this point, if it was among the last few."""
+        if self.terms:
+            answer = self.without_terms.known(adjoint, self.terms.top(z) if adjoint else z)
+            return None if answer is None else self.terms.extended(adjoint, z, answer)
         if self.signs is None or self.batch > 1:
             return None if self.batch > 1 else self.oracle.recent_answer(adjoint, z)
         answer = self.oracle.recent_answer(adjoint, self.signs[0] * z if adjoint else z)

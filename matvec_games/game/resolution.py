@@ -22,6 +22,7 @@ class Resolution:
     def precision(self, y: Vector) -> float:
         """The relative error of a product with y, as far as the adjoint test has shown it."""
         audit, rows = self._problem.oracle.audit, self._sizes.rows
+        y = self._problem.terms.top(y)
         if not (audit and rows.any() and y.any()):
             return _USUAL
         # The test has seen other y too, so a y on empty rows must not make its error look large.
@@ -32,6 +33,7 @@ class Resolution:
     def near(self, y: Vector, lower: float) -> float:
         """The error that rounding may leave in bounds near y."""
         problem, rows, audit = self._problem, self._sizes.rows, self._problem.oracle.audit
+        y = problem.terms.top(y)
         problem.oracle.ledger.reductions(*[y.size] * (2 if audit else 1))
         seen = audit.rounding * norm(y) if audit else 0.0
         if problem.is_between_mixtures:  # both strategies sum to 1, so they only average errors

@@ -108,7 +108,10 @@ class RunState:
     def __init__(self, problem: Problem, tolerance: Tolerance, rng: np.random.Generator) -> None:
         self._problem, self.tolerance, self.rng, self.report = problem, tolerance, rng, Report()
         self.claims, self.start = Claims(problem), Start(problem)
-        self.products, self.error = CentredProducts(problem), ProductError(problem.oracle)
+        self.products, self.error = (
+            CentredProducts(problem.without_terms),
+            ProductError(problem.oracle),
+        )
         self.sizes, self.payoffs = (
             Sizes(problem, self.products),
             Payoffs(problem.oracle, self.error),
@@ -136,7 +139,7 @@ class RunState:
 
     def _first_query(self) -> Vector | None:
         """y's start; or if that is 0, as under a squared loss, the line on which y leaves it."""
-        problem, y = self._problem, self.start.y
+        problem, y = self._problem.without_terms, self._problem.terms.top(self.start.y)
         if (
             not problem.oracle.traits.is_concurrent
             or problem.oracle.remaining < 2

@@ -92,6 +92,11 @@ def until_model_pays(game: Game, steps: Steps) -> Steps:
             return
 
 
+def until_it_ends(game: Game, steps: Steps) -> Steps:
+    """For an engine that knows best when it is stuck."""
+    return steps
+
+
 def until_finish_pays(game: Game, steps: Steps) -> Steps:
     """The steps have taken as long as Newton's method will, so at most half the time is lost."""
     if (price := timing.finish(game)) < _MOMENT:

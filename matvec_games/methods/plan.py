@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ..game import Candidate, Game
 from . import hand_over
+from .first_order.conjugate_gradients import conjugate_gradients, is_quadratic
 from .first_order.restarted_fista import RestartedFista
 from .first_order.restarted_pdhg import RestartedPdhg
 from .on_kernel import on_kernel
@@ -13,6 +14,7 @@ from .on_rows.losses import least_losses
 from .on_rows.tables import on_table
 from .on_rows.widest_margin import widest_margin
 from .paper.guard import USUAL_ALLOWANCE, can_guard, guarded
+from .past_products.gradient_span import gradient_span
 from .past_products.low_rank import LowRankProx
 from .past_products.reading import USUAL_MEMORY, Reader, fits
 from .past_products.subspace import Subspace
@@ -43,9 +45,25 @@ def _is_kernel_margin(game: Game) -> bool:
     return game.oracle.traits.has_entries and (problem.is_on_unit_ball or is_hinge)
 
 
+def _is_least_squares(game: Game) -> bool:
+    """Only a model can use earlier runs' products, or fill a block."""
+    offers_more = game.oracle.source.remembered or game.oracle.traits.block > 1
+    return is_quadratic(game) and not (offers_more and _can_model(game))
+
+
+def _needs_gradient_span(game: Game) -> bool:
+    """It also leads where the curvature of the loss has no bound, as with counts."""
+    loss = game.problem.without_terms.y_cost.dual
+    return _can_step(game) and (_is_composite(game) or (loss.has_gradient and not loss.is_smooth))
+
+
+def _is_composite(game: Game) -> bool:
+    return bool(game.problem.terms) or not game.x_cost.has_conjugate
+
+
 def _can_model(game: Game) -> bool:
     """Without Jacobians, each of a model's Newton steps would call a prox for each of its terms."""
-    return has_jacobians(game.problem) or not _can_step(game)
+    return (has_jacobians(game.problem) and not _is_composite(game)) or not _can_step(game)
 
 
 def _can_step(game: Game) -> bool:
@@ -75,6 +93,8 @@ _SPECIALISTS = (
     Stage(_is_kernel_margin, lambda g, _: on_kernel(g, plan)),
 )
 _ON_PRODUCTS = (
+    Stage(_is_least_squares, lambda g, _: conjugate_gradients(g), hand_over.until_model_pays),
+    Stage(_needs_gradient_span, gradient_span, hand_over.until_it_ends),
     Stage(lambda g: not _can_model(g), _first_order),
     Stage(_can_step, _model, hand_over.until_first_order_pays),
     Stage(_can_step, _first_order, hand_over.until_model_pays),
@@ -91,7 +111,8 @@ def plan(game: Game, memory: int = USUAL_MEMORY) -> Steps:
     if can_guard(game):
         steps = guarded(game, steps, USUAL_ALLOWANCE)
     if _is_stored(game) and _can_finish(game, memory):
-        game.aim_wide()
+        if not game.problem.terms:  # their multipliers are slow to give more digits
+            game.aim_wide()
         yield from hand_over.until_finish_pays(game, steps)
         del steps  # and the model that they hold
         game.start_from_best()

@@ -77,7 +77,8 @@ def _column_factors(game: Game) -> Vector | None:
 
 def _row_factors(game: Game) -> Vector | float:
     """Each block of a `Stack` is scaled as a whole, and single rows only on clear evidence."""
-    cost, norms = game.y_cost, game.sizes.rows
+    cost, terms = game.y_cost, game.problem.terms
+    norms = terms.joined(game.sizes.rows, [D.error.rows for D in terms.operators])
     if not _can_scale(cost) or not norms.any():
         return 1.0
     sizes = [size for size, _ in cost.blocks] if isinstance(cost, Stack) else [norms.size]

@@ -19,6 +19,13 @@ def is_jax_array(value: Any) -> bool:
     return jax is not None and isinstance(value, jax.Array)
 
 
+def is_complex(value: Any) -> bool:
+    """Whether an array or an operator says that it is complex. A pair of functions says nothing."""
+    if isinstance(value, list | tuple):
+        return any(map(is_complex, value))
+    return isinstance(value, complex) or "complex" in str(getattr(value, "dtype", ""))
+
+
 def as_numpy(value: Any) -> Matrix:
     """A tensor or a sparse frame in NumPy's or SciPy's terms; anything else as it is.
 

@@ -10,7 +10,8 @@ from .._validation import require_integer
 from .adapt import as_oracle
 from .base import Oracle, require_matrix_shape
 from .black_box import NO_ADJOINT, Functions, SigPyOperator, block_products
-from .conversion import as_numpy
+from .combined import OnBothParts
+from .conversion import as_numpy, is_complex
 from .protocol import OracleError
 
 _COMPLEX_PARTS = (
@@ -80,8 +81,25 @@ def real_form(
         require_matrix_shape(matrix.shape)
         parts = [[matrix.real, -1.0 * matrix.imag], [matrix.imag, matrix.real]]
         stacked = sp.block_array(parts, format="csr") if sp.issparse(matrix) else np.block(parts)
-        return as_oracle(stacked, like=like, **declared)
+        return as_oracle(stacked, like=like, **declared).declaring(is_real_form=True)
     if not hasattr(A, "rmatvec"):
         raise TypeError(NO_ADJOINT)
     stacked = _RealForm(A, takes_blocks and block_products(A) != "none")
-    return as_oracle(stacked, like=like, **declared)
+    return as_oracle(stacked, like=like, **declared).declaring(is_real_form=True)
+
+
+def on_complex_vectors(A: Any) -> Oracle:
+    """The real form of whatever has come with complex data.
+
+    An operator that says it is real may drop an imaginary part, so it is given each part in turn.
+    """
+    if isinstance(A, Oracle):
+        if not A.traits.is_real_form:
+            raise TypeError(
+                "the data is complex, but A is a real oracle; wrap the operator with real_form, "
+                "which takes the same settings as as_oracle"
+            )
+        return A
+    if hasattr(A, "matvec") and hasattr(A, "dtype") and not is_complex(A):
+        return OnBothParts(as_oracle(A))
+    return real_form(A)

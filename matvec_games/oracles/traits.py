@@ -41,6 +41,7 @@ class Traits:
             a game that is proved by itself. Row k holds block k's samples among the `entries`.
         gram_signs: Set if only K = X X^T is known, for A = diag(gram_signs) X. A vector x is then
             held as coefficients q, with x = X^T q, and so is A^T y.
+        is_real_form: Whether it stands for a complex operator of half the shape.
         workers: How many calls may be in flight together, on either side, if that is declared.
     """
 
@@ -71,6 +72,8 @@ class Traits:
     @property
     def is_concurrent(self) -> bool:
         return (self.workers or 1) > 1
+
+    is_real_form: bool = False
 
     @property
     def is_gram(self) -> bool:

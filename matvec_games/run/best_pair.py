@@ -51,7 +51,8 @@ class Side:
     def __init__(self, problem: Problem, error: ProductError, adjoint: bool, start: Vector) -> None:
         self._problem, self._error, self.adjoint = problem, error, adjoint
         self._sign, self._start = -1.0 if adjoint else 1.0, start
-        point, product = (np.zeros(n) for n in problem.oracle.shape[:: 1 if adjoint else -1])
+        lengths = problem.members[0].shape[:: 1 if adjoint else -1]
+        point, product = map(np.zeros, lengths)
         self._origin = [Evidence(member, point, product, math.inf) for member in problem.members]
         own = problem.y_cost if adjoint else problem.x_cost
         if not own.is_mixture and own.value(0 * start) < math.inf:
@@ -113,7 +114,10 @@ class Side:
         problem, adjoint, point = one.problem, self.adjoint, one.point
         slip = (problem.y_cost if adjoint else problem.x_cost).slip(point)
         each, length = noise_in(problem, adjoint, point) or Error()
-        found = self._error.of(adjoint, point, one.product, slip, one.is_precise, one.measured)
+        query, answer = problem.terms.reduced(adjoint, point, one.product)
+        own_slip = problem.terms.top(slip) if adjoint and isinstance(slip, np.ndarray) else slip
+        found = self._error.of(adjoint, query, answer, own_slip, one.is_precise, one.measured)
+        found = problem.terms.widened(adjoint, point, slip, found)
         return [Error(error.each + each, error.length + length) for error in found]
 
     def measure(self, sizes: Vector) -> None:
@@ -127,9 +131,10 @@ class Side:
         problem, oracle = one.problem, self._problem.oracle
         if one.measured is not None or not one.point.any() or oracle.remaining < 2:
             return one
-        times = problem.adjoint if self.adjoint else problem.forward
+        times = problem.without_terms.adjoint if self.adjoint else problem.without_terms.forward
+        query, answer = problem.terms.reduced(self.adjoint, one.point, one.product)
         with oracle.proving(), oracle.ledger.stage("certificate"):
-            measured = self._error.measure(times, one.point, one.product, sizes)
+            measured = self._error.measure(times, query, answer, sizes)
         return replace(one, measured=measured)
 
     def precise(self, one: Evidence) -> Evidence:
@@ -146,9 +151,10 @@ class Side:
             point = _evened(point, balance)
         signs = 1.0 if problem.signs is None else problem.signs[0]
         if self.adjoint:
-            product = self._error.product(True, signs * point)
+            product = self._error.product(True, signs * problem.terms.top(point))
         else:
             product = signs * self._error.product(False, point)
+        product = problem.terms.extended(self.adjoint, point, product)
         nominal = conceded(problem, self.adjoint, point, product, None).amount
         return Evidence(problem, point, product, nominal, None, True)
 

@@ -218,5 +218,5 @@ class Certificate:
 
     def _slack_of_claims(self) -> float:
         game, (x, _, _), (y, _, _) = self._game, self.upper, self.lower
-        Y = y.reshape(self._problem.batch, -1)
+        Y = self._problem.terms.top(y).reshape(self._problem.batch, -1)
         return game.state.error.in_recombined(self._problem.length_in_bound(x), Y)

@@ -48,7 +48,12 @@ class Convergence:
     def _near(self, x: Vector, upper: float, y: Vector) -> Neighbourhood:
         """A move that could change the loss by as much as the whole objective is always inside."""
         size = max(abs(upper), _LEAST_MOVE * self._goal.allowed(upper))
-        return Neighbourhood(self._problem.x_cost, x, self._game.sizes.columns, size / norm(y))
+        return Neighbourhood(
+            self._problem.x_cost, x, self._game.sizes.columns, size / self._length(y)
+        )
+
+    def _length(self, y: Vector) -> float:
+        return norm(self._problem.terms.top(y)) or norm(y)
 
     def looks_converged(self) -> bool:
         """Whether the claims are worth the products of a restricted proof."""
@@ -82,7 +87,7 @@ class Convergence:
     def _assess(self, ideal: Vector, y: Vector, upper: float) -> _Proof:
         """Would rounding spoil the proof even if A.T @ y were what it is at the solution?"""
         conjugate = self._problem.x_cost.dual
-        each = self._state.error.usual * norm(y) * self._game.sizes.columns
+        each = self._state.error.usual * self._length(y) * self._game.sizes.columns
         if (factor := conjugate.reach(ideal, Error(each))) > 0.5:
             lost = conjugate.bound(factor * ideal, Error(factor * each)) - conjugate.nominal(ideal)
             lost += abs((1 - factor) * upper)

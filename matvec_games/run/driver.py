@@ -208,6 +208,7 @@ class Driver:
         x, y = self._state.claims.x, self._state.claims.y
         if not self._oracle.noise:
             return 1.0
+        y = None if y is None else self._problem.terms.top(y)
         weight = 1.0 if self._problem.y_cost.is_mixture else 0.0 if y is None else abs(y).sum()
         return self._problem.length_in_bound(x) * float(weight)
 
@@ -292,7 +293,8 @@ class Driver:
             y, gradient, radius = witness.point.copy(), witness.product, self._convergence.radius
         result = Result(
             x=x,
-            y=y,
+            y=problem.terms.top(y),
+            multipliers=tuple(problem.terms.below(y)),
             lower=lower,
             upper=upper,
             status=status,
@@ -303,8 +305,8 @@ class Driver:
             seconds=last.seconds,
             notes=tuple(report.notes),
             leading_terms=report.leading_terms,
-            scores=None if scores is None else problem.with_offset(x, scores),
-            gradient=gradient,
+            scores=None if scores is None else problem.with_offset(x, problem.terms.top(scores)),
+            gradient=None if gradient is None else problem.terms.reduced(True, y, gradient)[1],
             converged=self._has_converged,
             radius=radius,
         )

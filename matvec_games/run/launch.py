@@ -77,7 +77,10 @@ def drive(
     require_integer("max_matvecs", max_matvecs, 2 * draft.batch)
     for cost, size in zip((draft.y_cost, draft.x_cost), draft.shape, strict=True):
         check_written(cost, size)
-    x, y = starting_pair(warm_start, draft.shape)
+    draft.terms.check()
+    earlier = getattr(warm_start, "result", warm_start)
+    x, y = starting_pair(warm_start, draft.without_terms.shape)
+    y = None if y is None else draft.terms.joined(y, getattr(earlier, "multipliers", ()))
     file = None if checkpoint is None else Checkpoint(checkpoint, oracle.shape, draft.batch)
     source, offset = without_offset(draft)
     reads_entries = settings.reads_rows and (oracle.traits.has_rows or oracle.traits.has_entries)
@@ -91,7 +94,6 @@ def drive(
         memory=None if reads_entries else _memory(source, settings, seed, (x, y)),
     )
     problem = pose(meter) if offset is None else replace(pose(meter), offset=offset)
-    earlier = getattr(warm_start, "result", warm_start)
     # A replay takes time and steps, so these limits would strike where they did.
     again = {Status.stalled: True, Status.time_limit: time_limit, Status.stopped: callback}
     if not isinstance(earlier, Result) or again.get(earlier.status):

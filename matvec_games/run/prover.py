@@ -158,12 +158,14 @@ class Prover:
         if not problem.space.has_coordinates:
             terms = rows * norm(rows * point)
         elif adjoint:
-            terms = np.minimum(columns, norm(rows)) * norm(point)
+            terms = np.minimum(columns, norm(rows)) * norm(problem.terms.top(point))
         else:
             terms = np.minimum(rows * norm(point), norm(columns * point) / math.sqrt(rows.size))
+            terms = problem.terms.joined(terms, problem.terms.sizes_of_sums(point))
         exact = conceded(problem, adjoint, point, product, None)
         errors = [Error(self._error.usual * terms)]
-        if self._error.columns is not None:  # no proof can beat its own tightest allowance
+        # No proof can beat its own tightest allowance.
+        if self._error.columns is not None and not problem.terms:
             errors += self._error.of(adjoint, point, product, share(point.size) * np.abs(point))[
                 -1:
             ]

@@ -71,6 +71,7 @@ class Result:
         notes: What else the run has to report.
         scores: The product A @ x behind `upper`; None if an error cut the run short.
         gradient: The product A.T @ y; None likewise.
+        multipliers: The dual variable of each term of the penalty that has no closed form.
         converged: Whether it is solved, or within the tolerance of every x within `radius`.
         radius: Infinite when solved. Otherwise at least x's length, in the columns' own units.
     """
@@ -92,6 +93,7 @@ class Result:
     _: KW_ONLY
     scores: Vector | None = None
     gradient: Vector | None = None
+    multipliers: tuple[Vector, ...] = ()
     converged: bool = False
     radius: float = math.nan
     _scores: InitVar[Vector | None] = None  # version 0.1's name for `scores`

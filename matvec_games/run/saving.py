@@ -28,12 +28,12 @@ class Saver:
         with oracle.released(), oracle.proving(), oracle.ledger.stage("checks"):
             self._file.recognise(self._problem.identify, oracle.traits.noise)
         if saved and not oracle.journal:
-            state.start.move_to(saved.x, saved.y)
+            state.start.move_to(saved.x, self._problem.terms.joined(saved.y))
 
     def prove_saved_pair(self) -> None:
         """Afresh, since it may come from other costs, where it had other bounds."""
         if self._file and (saved := self._file.pair):
-            self._certificate.prove_pair(saved.x, saved.y)
+            self._certificate.prove_pair(saved.x, self._problem.terms.joined(saved.y))
             self.has_resumed = True
 
     def save_if_due(self, products: int) -> None:
@@ -52,4 +52,5 @@ class Saver:
             and math.isfinite(upper.value - lower.value)
             and (upper.point.any() or lower.point.any())
         ):
-            self._file.save_pair(Candidate(upper.point, upper.value, lower.point, lower.value))
+            y = self._problem.terms.top(lower.point)  # a multiplier is found again for no product
+            self._file.save_pair(Candidate(upper.point, upper.value, y, lower.value))

@@ -85,7 +85,7 @@ def _reproduces(result: Result, game: Game, certificate: Certificate) -> bool:
     """Prove the result's pair, which the certificate then keeps. Are the bounds as they were?"""
     if game.oracle.remaining < 2 * game.problem.batch or not math.isfinite(result.gap):
         return False
-    certificate.prove_pair(result.x, result.y)
+    certificate.prove_pair(result.x, game.problem.terms.joined(result.y, result.multipliers))
     certificate.widen()
     noise = 2 * game.oracle.noise * float(np.linalg.norm(result.x) * np.abs(result.y).sum() or 1.0)
     for side, bound in zip(certificate.sides, (result.upper, result.lower), strict=True):

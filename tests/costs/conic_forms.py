@@ -19,6 +19,7 @@ class Form:
     rows: list
     linear: np.ndarray = ()
     ridge: np.ndarray = 0.0
+    constant: float = 0.0
 
 
 def squares(centre, weight=1.0):
@@ -81,16 +82,34 @@ def nuclear(shape, weight):
     return Form(rows, weight / 2 * (i == j)[~in_corner])
 
 
+def poisson(counts, background):
+    """The first half of t holds the means, and the second is at most counts log(means / counts)."""
+    eye, size = np.eye(len(counts)), len(counts)
+    rows = [(ZERO, eye, np.hstack([-eye, 0 * eye]), background), (PLUS, eye, 0, background)]
+    for k, count in enumerate(counts):
+        T = np.eye(2 * size)[[size + k, 0, k]] * [[1], [0], [1]]
+        cone = lambda _: clarabel.ExponentialConeT()  # noqa: E731
+        rows.append(
+            (cone, 0 * eye[:3], T, [0, count, 0]) if count else (ZERO, 0 * eye[:1], T[:1], 0)
+        )
+    return Form(rows, np.repeat([1.0, -1], size), constant=-counts.sum())
+
+
 def least(A, loss, penalty):
     """The least loss(A x) + penalty(x), and an x that has it."""
-    d, G, extra, h, cones = A.shape[1], [], [], [], []
-    for form, M in ((loss, A), (penalty, np.eye(d))):
+    return least_sum((loss, A), (penalty, np.eye(A.shape[1])))
+
+
+def least_sum(*terms):
+    """The same, for any number of pairs (form, matrix)."""
+    d, G, extra, h, cones = terms[0][1].shape[1], [], [], [], []
+    for form, M in terms:
         extra.append(
             np.vstack([T + np.zeros((len(Z), len(form.linear))) for _, Z, T, _ in form.rows])
         )
         for cone, Z, _, shift in form.rows:
             G.append(Z @ M), h.append(shift + np.zeros(len(Z))), cones.append(cone(len(Z)))
-    q = np.r_[np.zeros(d), loss.linear, penalty.linear]
-    P = np.concatenate([np.zeros(d), *(f.ridge + np.zeros(len(f.linear)) for f in (loss, penalty))])
+    q = np.r_[np.zeros(d), *(form.linear for form, _ in terms)]
+    P = np.concatenate([np.zeros(d), *(f.ridge + np.zeros(len(f.linear)) for f, _ in terms)])
     z = conic(np.diag(P), q, -np.hstack([np.vstack(G), block_diag(*extra)]), np.hstack(h), cones)
-    return q @ z + P @ z**2 / 2, z[:d]
+    return q @ z + P @ z**2 / 2 + sum(form.constant for form, _ in terms), z[:d]

@@ -12,21 +12,25 @@ from matvec_games.costs import (
     L1,
     Ball,
     Box,
+    Composed,
     Conjugate,
     GroupL1,
     Hinge,
     Huber,
+    Linear,
     Logistic,
     Max,
+    Poisson,
     Simplex,
     SquaredHinge,
     Squares,
     Stack,
+    TotalVariation,
 )
 from matvec_games.rounding import Error, length_above
 from tests import referee
 from tests.costs import conic_forms as forms
-from tests.exact import exact, length, with_truth
+from tests.exact import elastic_net, exact, length, with_truth
 
 N, INF = 6, np.inf
 CENTRE = np.array([0.3, -1.1, 0, 2.7, -0.6, 1e-20])
@@ -57,6 +61,11 @@ CASES = {  # the cost and its exact formulas; and its conic form
     "huber": (with_truth("Huber", CENTRE, WEIGHT), forms.huber(CENTRE, WEIGHT)),
     "hinge": (with_truth("Hinge", SIGNS, WEIGHT), forms.hinge(SIGNS, WEIGHT, 1)),
     "squared hinge": (with_truth("SquaredHinge", SIGNS, WEIGHT), forms.hinge(SIGNS, WEIGHT, 2)),
+    "poisson": (with_truth("Poisson", WEIGHT + 1, CENTRE**2), forms.poisson(WEIGHT + 1, CENTRE**2)),
+    "elastic net": (
+        elastic_net(WEIGHT[::-1], CENTRE, WEIGHT * (LOW > -INF), 0.3 * SIGNS, LOW, HIGH),
+        None,
+    ),
     "logistic": (with_truth("Logistic", SIGNS, WEIGHT), None),
 }
 COSTS = {name: truth[0] for name, (truth, _) in CASES.items()}
@@ -142,7 +151,10 @@ def test_bound_and_reach_are_true_in_exact_arithmetic(name, is_dual):
                 )
                 worst = max(worst, truth(exact(z) + exact(signs * error.each) + move))
         assert worst <= bound < INF
-        assert each or more or bound - worst <= 1e-12 * (1 + abs(worst) + np.abs(z).sum())
+        is_steep = name == "poisson" and t != 1  # it is then a rounding away from its barrier
+        assert (
+            each or more or is_steep or bound - worst <= 1e-12 * (1 + abs(worst) + np.abs(z).sum())
+        )
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1.0, 1e200])
@@ -155,6 +167,14 @@ def test_a_stack_is_scaled_only_if_every_block_allows_it():
     stack = Stack([(1, Box(-1, 1)), (1, Box(3, 5))])
     assert np.isnan(stack.reach(np.array([2.0, 4.0]), Error()))
     assert stack.reach(np.array([2.0, 8.0]), Error()) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("name", COSTS)
+def test_a_multiple_is_a_cost_with_the_same_prox_at_a_longer_step(name):
+    cost, v = COSTS[name], np.arange(N) - 2.3
+    mg.check_cost(multiple := np.float64(2.5) * cost, N)
+    assert multiple.prox(v, 0.4) == pytest.approx(p := cost.prox(v, 1.0), abs=1e-12)
+    assert multiple.value(p) == pytest.approx(2.5 * cost.value(p))
 
 
 def test_groups_may_be_given_by_their_indices():
@@ -202,7 +222,7 @@ def test_an_array_of_equal_settings_is_as_good_as_a_number(penalty):
         (lambda: Squares([np.nan] * N), "centre has NaN"),
         (lambda: Box(np.nan, 1), "low has NaN"),
         (lambda: Huber(INF), "centre has infinity"),
-        (lambda: Squares(1j * ONES), "centre is complex.*real_form"),
+        (lambda: Squares(0, 1j * ONES), "weight is complex"),
         (lambda: Squares([[1, 2], [3]]), "centre must be"),
         (lambda: L1(-WEIGHT), "weight must not be negative"),
         (lambda: GroupL1(LABELS, -1), "weight must not be negative"),
@@ -213,6 +233,20 @@ def test_an_array_of_equal_settings_is_as_good_as_a_number(penalty):
         (lambda: GroupL1.from_indices([[0, 1, 2], [2, 3, 4]]), "exactly once"),
         (lambda: GroupL1.from_indices([[0, 1], [3, 4, 5]]), "exactly once"),
         (lambda: GroupL1.from_indices(LABELS), "list of one or more integers"),
+        (lambda: Poisson(SIGNS), "counts must not be negative"),
+        (lambda: Poisson(ONES, -1), "background must not be negative"),
+        (lambda: Linear([1, 2]), "Linear's .* has 2 entries"),
+        (lambda: -2 * L1(), "multiple must not be negative"),
+        (lambda: 0 * L1(), "multiple must be positive"),
+        (lambda: ONES * L1(), "multiple must be one number"),
+        (lambda: L1() + 3, "int has no value"),
+        (lambda: Box(0, 1) + Box(2, 3), "empty box"),
+        (lambda: Squares(np.ones((N, 3))), "right-hand sides.*remember=True"),
+        (lambda: TotalVariation((2, 4)), r"TotalVariation\(\(2, 4\).* takes 8 entries"),
+        (lambda: TotalVariation((2, 0)), "shape must be at least 1"),
+        (lambda: TotalVariation((2, 3), [1, 2]), "weight has 2 entries"),
+        (lambda: Composed(L1(ONES), np.eye(4, N)), "its side of D has length 4"),
+        (lambda: Composed(np.eye(N), L1()), "Composed's cost must be a cost"),
         (lambda: Ball(-1), "radius must not be negative"),
         (lambda: Ball(ONES), "radius must be one number"),
         (lambda: SquaredHinge(SIGNS, -1), "C must not be negative"),

@@ -41,8 +41,8 @@ class _Point(NamedTuple):
 
 def augmented_lagrangian(game: Game) -> Iterator[Candidate]:
     game.announce(NAME)
-    view = game.oracle.rows()
-    game.oracle.report_reads(rows=game.shape[0])
+    view = game.problem.terms.under(game.oracle.rows())
+    game.oracle.report_reads(rows=game.oracle.shape[0])
     matrix, rows, columns = equilibrated(view, game.y_cost, game.x_cost, game.ledger)
     y_cost, x_cost = rescaled(game.y_cost, rows), rescaled(game.x_cost, columns)
     y, x, is_tall = game.start_y / rows, game.start_x / columns, game.shape[0] >= game.shape[1]
