@@ -1,5 +1,7 @@
 """With workers, each engine solves the same problems in fewer rounds."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
 
@@ -51,3 +53,15 @@ def test_a_moves_parts_add_up_and_keep_equal_entries_together(seed):
     assert np.array_equal(parts.sum(axis=0), move) and 0 < len(parts) <= count
     for value in set(move) - {0}:
         assert (parts == value).any(axis=1).sum() == 1
+
+
+def test_a_game_with_many_symmetries_keeps_them():
+    """Colonel Blotto's, where random parts of a step took four times the rounds."""
+    bars = combinations(range(12), 4)
+    plans = np.array([np.diff([-1, *cuts, 12]) - 1 for cuts in bars])
+    table = np.sign(np.sign(plans[:, None] - plans).sum(axis=2)).astype(float)
+    rounds = [
+        mg.solve_zero_sum(mg.as_oracle(Simulator(table), workers=workers)).counts.rounds
+        for workers in (1, 2, 8)
+    ]
+    assert rounds == sorted(rounds, reverse=True) and rounds[0] < 40

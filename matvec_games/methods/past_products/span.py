@@ -257,13 +257,15 @@ class Span:
         self._store(rest, length, np.zeros(self.size))
         return known, length
 
-    def learn(self, points: Sequence[Vector]) -> None:
-        """Make the span hold these points, for one call."""
+    def add_directions(self, points: Sequence[Vector]) -> Array:
+        """Make the span hold the first point, and the others if they are new enough.
+
+        Returns the new directions, whose `products` the caller must fill in.
+        """
         k = self.size
-        for point in points:
-            self._add_new_part(point, EXHAUSTED)
-        if self.size > k:
-            self._ask_from(k)
+        for place, point in enumerate(points):
+            self._add_new_part(point, LEAST_NEW if place else EXHAUSTED)
+        return self.directions[k:].copy()
 
     def absorb(
         self, pairs: Sequence[tuple[Vector, Vector]], least: float = LEAST_NEW, fresh: bool = False

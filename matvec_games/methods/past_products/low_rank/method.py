@@ -15,6 +15,7 @@ from ...preconditioning import preconditioned
 from ...protocol import BaseMethod, Needs, any_costs
 from ...scaling import step_ratio
 from ..span import block_width
+from ..splitting import parts_of
 from .block import Block
 from .direction import Directions
 from .model import LowRankModel
@@ -35,7 +36,7 @@ class LowRankProx(BaseMethod):
     """Take a proximal step on a low-rank model of A, then ask for the products at that point.
 
     If the model foretold them, the centre moves there; if not, the model has learnt. It takes any
-    pair of costs, and is deterministic unless the oracle takes blocks. It is our own
+    pair of costs, and is deterministic. It is our own
     reconstruction from the paper's outline of its deterministic predecessor. It is not that
     published algorithm and has no theorem; its measured rate is eps^(-2/3).
 
@@ -66,7 +67,7 @@ class _Run:
         self._game, self._model, self._may_mirror = game, LowRankModel(game, capacity), may_mirror
         self._centre = self._pair = Pair(game.start_y, game.start_x)
         self._costs = [game.y_cost, game.x_cost]
-        self._weight, self._is_symmetric = _FIRST_WEIGHT, False
+        self._weight, self._is_symmetric, self._width = _FIRST_WEIGHT, False, 1
         self._block, self._directions = Block(self._model), Directions()
         self._normals = Pair(0 * game.start_y, 0 * game.start_x)
         self._found: Trial
@@ -85,10 +86,13 @@ class _Run:
                 self._see_payoffs()
                 continue
             (y, x), centre = self._pair, self._centre
-            scores, misses = self._ask(step, 1, x)
             if self._is_symmetric:
+                scores, misses = self._ask(step, 1, x)
                 y, gradient, misses = x, 2 * self._model.offset - scores, math.hypot(misses, misses)
-            else:
+            elif game.oracle.traits.is_concurrent:
+                scores, gradient, misses = self._ask_both(step)
+            else:  # y's point gains from what x's product has taught
+                scores, misses = self._ask(step, 1, x)
                 yield game.candidate(x, scores, None, None)
                 if not (step := self._propose()):
                     return
@@ -100,7 +104,9 @@ class _Run:
                 yield from _Run(game, self._model.capacity, may_mirror=False).steps()
                 return
             self._pair = Pair(y, x) if self._is_symmetric else self._pair
-            if misses <= _LEEWAY * step.distance(self._pair, centre):
+            # With workers, a step that is refused wastes a whole round of both sides.
+            leeway = _LEEWAY * (self._width**0.5 if game.oracle.traits.is_concurrent else 1)
+            if misses <= leeway * step.distance(self._pair, centre):
                 self._advance()
             else:
                 self._weight *= _DOUBTING
@@ -119,15 +125,14 @@ class _Run:
             self._costs = [self._game.tilted(not side, z) for side, z in enumerate(self._pair)]
             if min(moves) > 0:
                 self._balance *= (moves[1] / moves[0] / self._balance) ** _REBALANCING
-        self._centre, self._weight = self._pair, max(_TRUSTING * self._weight, _LIGHTEST)
+        trust = _TRUSTING ** min(self._width, 2)  # a block teaches more in a step
+        self._centre, self._weight = self._pair, max(trust * self._weight, _LIGHTEST)
 
     def _begin(self) -> Iterator[Candidate]:
         """The first products set the model's units and the first weight."""
         game, model, (y, x) = self._game, self._model, self._pair
         is_zero_sum = game.problem.is_between_mixtures
-        scores, gradient = game.ledger.independently(
-            lambda: game.matvec(x), lambda: game.rmatvec(y)
-        )
+        scores, gradient = game.products(x, y)
         yield game.candidate(x, scores, y, gradient)
         lengths, model.offset = (norm(y), norm(x)), float(y @ scores) * is_zero_sum
         if self._has_units:
@@ -171,7 +176,7 @@ class _Run:
         game, model = self._game, self._model
         foretold = self._found.products[side]
         compressions = model.compressions
-        pairs = model.learn(side, self._pieces(side, point))
+        pairs = model.learn({side: self._queries(side, point, game.oracle.traits.block)})[side]
         if compressions == model.compressions:
             product = foretold + model.learnt(side, point, len(pairs))
         else:
@@ -184,12 +189,20 @@ class _Run:
             )
         return model.restored(product), step.felt(1 - side, self._found, product - foretold)
 
-    def _pieces(self, side: int, point: Vector) -> list[Vector]:
-        """For a block: the point as the centre, and random parts of the move from there."""
-        if (width := block_width(self._game, self._model.rank, self._model.capacity)) == 1:
+    def _ask_both(self, step: ProximalStep) -> tuple[Vector, Vector, float]:
+        """As `_ask`, for both points in one round. Each side has half of the workers."""
+        model, traits = self._model, self._game.oracle.traits
+        calls = (traits.workers or 1) // 2
+        widths = calls * traits.per_call, traits.block - calls * traits.per_call
+        model.learn({s: self._queries(s, self._pair[s], widths[s]) for s in (0, 1)})
+        products = [model.times(side, point) for side, point in enumerate(self._pair)]
+        errors = (product - self._found.products[side] for side, product in enumerate(products))
+        misses = (step.felt(1 - side, self._found, error) for side, error in enumerate(errors))
+        return model.restored(products[1]), model.restored(products[0]), math.hypot(*misses)
+
+    def _queries(self, side: int, point: Vector, most: int) -> list[Vector]:
+        """The point; and where a round has room, parts of the move that led to it."""
+        self._width = min(block_width(self._game, self._model.rank, self._model.capacity), most)
+        if self._width == 1:
             return [point]
-        centre = self._centre[side]
-        move, part = point - centre, self._game.rng.permutation(point.size)
-        part[np.argsort(part + point.size * (move == 0))] = np.arange(point.size) % width
-        pieces = [move * (part == k) for k in range(width)]
-        return [centre + pieces[0], *pieces[1:]]
+        return [point, *parts_of(point - self._centre[side], self._width)[:-1]]

@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from ....costs.jacobian import Jacobian
 from ....game import Game
 from ....ledger import Ledger
 from ....linalg.triangular import cholesky, cholesky_solve
-from ..span import Span, sparse_times
+from ..span import Span, as_block, sparse_times
 
 _KEPT_SHARE = 4  # when the model is full, each side keeps this fraction of its room
 
@@ -42,11 +41,8 @@ class LowRankModel:
     def __init__(self, game: Game, capacity: int) -> None:
         self._game, self.ledger, self.shape = game, game.ledger, game.shape
         self.capacity = capacity
-        self.matvec = self.matmat = partial(self._missed, 1)
-        self.rmatvec = self.rmatmat = partial(self._missed, 0)
-        self.spans = [Span(game, capacity, adjoint=not side, source=self) for side in (0, 1)]
+        self.spans = [Span(game, capacity, adjoint=not side) for side in (0, 1)]
         self._recent: list[deque[Vector]] = [deque(maxlen=capacity // _KEPT_SHARE) for _ in (0, 1)]
-        self._asked: list[tuple[Vector, Vector]] = []
         self._settled = [0, 0]  # the terms whose products have come
         self.offset, self.unit, self.compressions = 0.0, 1.0, 0
 
@@ -105,28 +101,27 @@ class LowRankModel:
         """A point's product, in A's own units."""
         return self.ledger.multiply(self.unit, product) + self.offset
 
-    def _missed(self, side: int, queries: Array) -> Array:
-        game = self._game
-        if queries.ndim == 1:
-            answers = (game.matvec if side else game.rmatvec)(queries)[None]
-        else:
-            answers = (game.matmat if side else game.rmatmat)(queries).T
-        for v, answer in zip(np.atleast_2d(queries.T), answers, strict=True):
-            self._asked.append((v, (answer - self.offset * v.sum()) / self.unit))
-        missed = np.array(
-            [image - self.times(side, v) for v, image in self._asked[-len(answers) :]]
-        )
-        return missed[0] if queries.ndim == 1 else missed.T
+    def learn(self, points: dict[int, list[Vector]]) -> dict[int, list[tuple[Vector, Vector]]]:
+        """Make the model exact on each side's points, in one round.
 
-    def learn(self, side: int, points: list[Vector]) -> list[tuple[Vector, Vector]]:
-        """Make the model exact on these points, in one call. Returns the queries and answers."""
-        if self.rank + 2 * len(points) > self.capacity:
+        Returns each side's queries, with their products in the model's units.
+        """
+        if self.rank + 2 * sum(map(len, points.values())) > self.capacity:
             self._compress()
-        self._asked = []
-        self.spans[side].learn(points)
-        self._settled[side] = self.spans[side].size
-        self._recent[side].append(sum(points[1:], points[0]))
-        return self._asked
+        new = {side: self.spans[side].add_directions(own) for side, own in points.items()}
+        x, y = (as_block(new[side]) if side in new else None for side in (1, 0))
+        answers, pairs = self._game.products(x, y)[::-1], {}
+        for side, V in new.items():
+            rows = np.atleast_2d(answers[side].T) if len(V) else V
+            pairs[side] = [
+                (v, (answer - self.offset * v.sum()) / self.unit)
+                for v, answer in zip(V, rows, strict=True)
+            ]
+            for k, (v, image) in enumerate(pairs[side], self._settled[side]):
+                self.spans[side].products[k] = image - self.times(side, v)
+            self._settled[side] = self.spans[side].size
+            self._recent[side].append(points[side][0])
+        return pairs
 
     def learnt(self, side: int, point: Vector, count: int) -> Vector:
         """What the newest terms of this side add to a point's product."""

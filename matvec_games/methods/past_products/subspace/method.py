@@ -10,6 +10,7 @@ from ....game import Candidate, Game
 from ....oracles.memory import TRAIL_SHARE
 from ...preconditioning import preconditioned
 from ...protocol import BaseMethod, Needs, has_round_player
+from ..lagged_span import can_lag
 from ..rough_span import is_worth_it, uses_short_side
 from ..round_player import RoundPlayer
 from .on_unit_ball import MIXED, on_unit_ball
@@ -61,7 +62,7 @@ class Subspace(BaseMethod):
         if game.problem.is_on_unit_ball:
             mixed = max(2, min(MIXED, memory // (64 * n)))
             each = 4 * (d + n * (2 + is_worth_it(game) + uses_short_side(game)))
-            each = 8 * (n + d) if game.oracle.remembered(False)[1:] else each
+            each = 8 * (n + d) if can_lag(game) or game.oracle.remembered(False)[1:] else each
             room = min(self._wanted(game), (memory - 8 * n * mixed) // each)
             return on_unit_ball(game, min(d, max(_LEAST_DIRECTIONS, room)), mixed)
         room = min(memory // (8 * (n + d)) - _WORKING_VECTORS, math.isqrt(memory // (16 * batch)))
