@@ -44,7 +44,7 @@ class Referee(BlackBox):
         gradient, paused = super().rmatvec(y), self._elapsed()
         _, loss, penalty = self._problem
         for sign in (1, -1):  # the libraries send b - A x, which is -y
-            t = sign * penalty.dual.reach(-sign * gradient, Error())
+            t = sign * penalty.dual.feasible_scale(-sign * gradient, Error())
             self.lower = max(self.lower, -loss.conjugate(t * y) - penalty.conjugate(-t * gradient))
         self._resume(paused)
         return gradient

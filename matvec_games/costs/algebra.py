@@ -12,7 +12,7 @@ from .l1 import L1
 from .linear import Linear
 from .logistic import Logistic
 from .poisson import Poisson
-from .quadratic import BestReply, Quadratic
+from .quadratic import Quadratic, QuadraticConjugate
 from .simplex import Simplex
 from .squares import Squares
 from .stack import Stack
@@ -39,7 +39,7 @@ def multiple(cost: Cost, factor: Any) -> Cost:
             return cost._with(_weight=factor * cost._weight)
         case Hinge() | SquaredHinge() | Logistic():
             return type(cost)(cost.signs, factor * cost.C)
-        case BestReply():
+        case QuadraticConjugate():
             to = cost._to
             return Quadratic(to.linear, to.ridge / factor, factor * to.low, factor * to.high).dual
         case Composed():

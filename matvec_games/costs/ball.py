@@ -50,7 +50,7 @@ class Ball(Cost):
         room = self.radius * (1 - share(24)) - 2 * UNIT * norm(z - away)
         return np.asarray(self._centre + away * (max(room, 0.0) / length))
 
-    def reach(self, z: Vector, error: Error) -> float:
+    def feasible_scale(self, z: Vector, error: Error) -> float:
         if self.bound(z, error) == 0:
             return 1.0
         # The nearer root of |t z - centre| = room, which leaves room for the error at that t.

@@ -87,7 +87,7 @@ class Cost(ABC):
         """The cost of z, which is infinite outside the set."""
 
     def conjugate(self, s: Vector) -> float:
-        """The largest s . z - value(z): the worth of a best reply."""
+        """The Fenchel conjugate: the largest s . z - value(z)."""
         return self.dual.value(s)
 
     def nominal(self, z: Vector) -> float:
@@ -128,15 +128,15 @@ class Cost(ABC):
     def gradient(self, z: Vector) -> Vector:
         raise NotImplementedError
 
-    def reach(self, z: Vector, error: Error) -> float:
+    def feasible_scale(self, z: Vector, error: Error) -> float:
         """The t nearest to 1 for which t z, with its error, is inside the set. NaN if none is."""
         return 1.0
 
     def feasible(self, z: Vector, /) -> Vector:
-        """z itself if it is inside the set, to within its `slip`; else a point inside, near z."""
+        """z itself if it is inside the set, up to its `infeasibility`; else a point inside."""
         return z
 
-    def slip(self, z: Vector) -> Vector | float:
+    def infeasibility(self, z: Vector) -> Vector | float:
         """How far each entry of a feasible z is from a point that is exactly inside."""
         return 0.0
 

@@ -154,7 +154,7 @@ class _Balls(Cost):
             return s
         return s * self._of._cuts(s, self._of.weight * (1 - 4 * self._of._rounding))
 
-    def reach(self, s: Vector, error: Error) -> float:
+    def feasible_scale(self, s: Vector, error: Error) -> float:
         lengths, weight = self._of._lengths_above(s, error), self._of.weight
         if not (is_outside := lengths > weight).any():
             return 1.0

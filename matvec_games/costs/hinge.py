@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .base import Setting, require_one_size, setting
-from .quadratic import BestReply, Quadratic
+from .quadratic import Quadratic, QuadraticConjugate
 
 
 def labelled(owner: str, signs: Any, C: Any) -> tuple[Setting, Setting]:
@@ -22,7 +22,7 @@ def against(signs: Setting, most: Setting) -> tuple[Setting, Setting]:
     return np.where(signs > 0, -most, 0.0)[()], np.where(signs > 0, 0.0, most)[()]
 
 
-class Hinge(BestReply):
+class Hinge(QuadraticConjugate):
     """sum(C max(0, 1 - signs z))."""
 
     _settings = ("signs", "C")
@@ -32,7 +32,7 @@ class Hinge(BestReply):
         super().__init__(Quadratic(self.signs, 0.0, *against(self.signs, self.C)))
 
 
-class SquaredHinge(BestReply):
+class SquaredHinge(QuadraticConjugate):
     """sum(C max(0, 1 - signs z)^2)."""
 
     _settings = ("signs", "C")

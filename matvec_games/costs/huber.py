@@ -3,10 +3,10 @@
 from typing import Any
 
 from .base import require_one_size, setting
-from .quadratic import BestReply, Quadratic
+from .quadratic import Quadratic, QuadraticConjugate
 
 
-class Huber(BestReply):
+class Huber(QuadraticConjugate):
     """For each r in z - centre: r^2 / 2 up to |r| = delta, and delta (|r| - delta / 2) beyond."""
 
     _settings = ("centre", "delta")

@@ -9,88 +9,90 @@ from .._compiled import dot, kernel, norm
 from .._types import Array, Matrix, Vector
 
 _NUDGE = 1e-7  # of the point's length
-_FEW_BENDS = 4  # beyond which BLAS is the quicker
+_LOW_RANK = 4  # beyond which BLAS is the quicker
 _DIAGONAL = 1e-4  # of a response: a smaller misfit is rounding
 
 
 @kernel
-def _bent(M: Array, diagonal: Vector, bends: Array, signs: Vector, reads: Array) -> Array:
-    """M @ (diag(diagonal) + reads.T @ diag(signs) @ bends), in one pass over M."""
+def _apply_in_one_pass(
+    M: Array, diagonal: Vector, correction: Array, signs: Vector, reads: Array
+) -> Array:
+    """M @ (diag(diagonal) + reads.T @ diag(signs) @ correction), in one pass over M."""
     out = np.empty(M.shape)
     for k in range(len(M)):
         row, new = M[k], out[k]
         for i in range(row.size):
             new[i] = row[i] * diagonal[i]
-        for j in range(len(bends)):
-            weight, bend = signs[j % signs.size] * dot(reads[j], row), bends[j]
+        for j in range(len(correction)):
+            weight, term = signs[j % signs.size] * dot(reads[j], row), correction[j]
             for i in range(row.size):
-                new[i] += weight * bend[i]
+                new[i] += weight * term[i]
     return out
 
 
 @dataclass(frozen=True)
 class Jacobian:
-    """diag(diagonal) + bends.T @ diag(signs) @ bends."""
+    """Diagonal plus low rank: diag(diagonal) + correction.T @ diag(signs) @ correction."""
 
     diagonal: Vector
-    bends: Matrix = None
+    correction: Matrix = None
     signs: Vector | float = -1.0
 
     def complement(self) -> "Jacobian":
         """The identity less this, which is the Jacobian of the conjugate's step."""
-        return Jacobian(1 - self.diagonal, self.bends, -self.signs)
+        return Jacobian(1 - self.diagonal, self.correction, -self.signs)
 
     def flipped(self, signs: Vector | float) -> "Jacobian":
         """diag(signs) @ J @ diag(signs), for signs of -1 and +1."""
-        if self.bends is None or not np.ndim(signs):
+        if self.correction is None or not np.ndim(signs):
             return self
-        return Jacobian(self.diagonal, self.bends * signs, self.signs)
+        return Jacobian(self.diagonal, self.correction * signs, self.signs)
 
     def beyond_diagonal(self, M: Array) -> Array | float:
         """M @ (J - diag(diagonal)) @ M.T."""
-        if self.bends is None:
+        if self.correction is None:
             return 0.0
-        along = (self.bends @ M.T).T
+        along = (self.correction @ M.T).T
         return np.asarray(along * self.signs @ along.T)
 
     def times(self, M: Array) -> Array:
         """M @ J, for a vector or for rows."""
-        if self.bends is None:
+        if self.correction is None:
             return np.asarray(M * self.diagonal)
-        return _apply(M, self.diagonal, self.bends, self.signs, self.bends)
+        return _apply(M, self.diagonal, self.correction, self.signs, self.correction)
 
     def root(self, M: Array) -> Array:
-        """A matrix B with B @ B.T = M @ J @ M.T. No two bends may share an entry."""
+        """A matrix B with B @ B.T = M @ J @ M.T. The correction's rows must not overlap."""
         roots = np.sqrt(self.diagonal)
-        if self.bends is None:
+        if self.correction is None:
             return np.asarray(M * roots)
         if not roots.all():
             return _root_of(M * self.diagonal @ M.T + self.beyond_diagonal(M))
-        scaled = self.bends * (1 / roots)
+        scaled = self.correction * (1 / roots)
         squares = np.maximum((scaled * scaled).sum(axis=1), 1e-300)
         factors = (np.sqrt(np.maximum(1 + self.signs * squares, 0)) - 1) / squares
-        return _apply(M, roots, scaled, factors, self.bends)
+        return _apply(M, roots, scaled, factors, self.correction)
 
     def moving(self) -> tuple[Array, "Jacobian"]:
         """The entries that respond at all, and the Jacobian on those."""
-        if self.bends is None or np.all(np.less(self.signs, 0)):
+        if self.correction is None or np.all(np.less(self.signs, 0)):
             kept = np.flatnonzero(self.diagonal)
         else:
-            kept = np.flatnonzero(self.diagonal + abs(self.bends).sum(axis=0))
-        bends = None if self.bends is None else self.bends[:, kept]
-        return kept, Jacobian(self.diagonal[kept], bends, self.signs)
+            kept = np.flatnonzero(self.diagonal + abs(self.correction).sum(axis=0))
+        correction = None if self.correction is None else self.correction[:, kept]
+        return kept, Jacobian(self.diagonal[kept], correction, self.signs)
 
 
 def _apply(
-    M: Array, diagonal: Vector, bends: Matrix, signs: Vector | float, reads: Matrix
+    M: Array, diagonal: Vector, correction: Matrix, signs: Vector | float, reads: Matrix
 ) -> Array:
-    if not (isinstance(bends, np.ndarray) and len(bends) <= _FEW_BENDS and M.size):
-        return np.asarray(M * diagonal + (reads @ M.T).T * signs @ bends)
+    if not (isinstance(correction, np.ndarray) and len(correction) <= _LOW_RANK and M.size):
+        return np.asarray(M * diagonal + (reads @ M.T).T * signs @ correction)
     packed = np.ascontiguousarray
     rows = packed(M).reshape(-1, diagonal.size)
-    return _bent(rows, packed(diagonal), packed(bends), packed(signs), packed(reads)).reshape(
-        M.shape
-    )
+    return _apply_in_one_pass(
+        rows, packed(diagonal), packed(correction), packed(signs), packed(reads)
+    ).reshape(M.shape)
 
 
 class Differences(Jacobian):

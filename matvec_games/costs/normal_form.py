@@ -7,7 +7,7 @@ import numpy as np
 from .base import Cost
 from .hinge import against
 from .logistic import Entropy
-from .quadratic import BestReply, Quadratic
+from .quadratic import Quadratic, QuadraticConjugate
 from .sample_weights import SampleWeights
 from .stack import Stack
 from .written import as_cost
@@ -28,7 +28,7 @@ def _merged(cost: Cost) -> Cost:
     sizes, parts = zip(*((size, _merged(part)) for size, part in cost.blocks), strict=True)
     if len(parts) == 1:
         return parts[0]
-    is_dual = all(isinstance(part, BestReply) for part in parts)
+    is_dual = all(isinstance(part, QuadraticConjugate) for part in parts)
     quadratics = [part.dual if is_dual else part for part in parts]
     if not all(isinstance(part, Quadratic) for part in quadratics):
         return cost

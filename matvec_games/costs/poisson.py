@@ -54,12 +54,12 @@ class Poisson(Separable):
         with np.errstate(invalid="ignore"):  # an infinite term makes the sum infinite
             return sum_above([super().bound(z, moved), share(0) * sum_above(cancelled)])
 
-    def reach(self, z: Vector, error: Error) -> float:
+    def feasible_scale(self, z: Vector, error: Error) -> float:
         means = z + self.background
         room = np.where(self.counts > 0, error.entries, -_ROUGH * np.abs(means).max())
         if np.all((means > room) | ((means == 0) & (self.counts == 0))):
             return 1.0
-        factor = super().reach(z, error)
+        factor = super().feasible_scale(z, error)
         return factor if self.bound(factor * z, error.scaled(factor)) < np.inf else np.nan
 
     def gradient(self, z: Vector) -> Vector:

@@ -57,7 +57,7 @@ class KnownSubgradients(Cost):
     def bound(self, s: Vector, error: Error) -> float:
         return math.inf if np.any(error.entries) else sum(self._known(s))
 
-    def reach(self, s: Vector, error: Error) -> float:
+    def feasible_scale(self, s: Vector, error: Error) -> float:
         return 1.0 if self.bound(s, error) < math.inf else math.nan
 
     def _make_dual(self) -> Cost:

@@ -41,11 +41,11 @@ class Quadratic(Separable):
         return super().part(kept) and Quadratic(*(s[kept] if np.ndim(s) else s for s in each))
 
     def _make_dual(self) -> Cost:
-        return BestReply(self)
+        return QuadraticConjugate(self)
 
 
-class BestReply(Separable):
-    """The worth of the best reply to s, for a player who pays a `Quadratic`."""
+class QuadraticConjugate(Separable):
+    """The Fenchel conjugate of a `Quadratic`."""
 
     def __init__(self, to: Quadratic) -> None:
         self._to, is_flat = to, np.equal(to.ridge, 0)
@@ -64,7 +64,7 @@ class BestReply(Separable):
         )
 
     def gradient(self, s: Vector) -> Vector:
-        """The best reply itself."""
+        """The maximiser in the conjugate."""
         to, gain = self._to, flat(s) - self._to.linear
         with np.errstate(divide="ignore", over="ignore"):
             unclipped = np.divide(gain, to.ridge, out=np.zeros(gain.size), where=gain != 0)
@@ -88,3 +88,6 @@ class BestReply(Separable):
 
     def _make_dual(self) -> Cost:
         return self._to._with()
+
+
+BestReply = QuadraticConjugate  # its name in older pickles

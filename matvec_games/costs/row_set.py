@@ -76,7 +76,7 @@ class RowSet(RowWeights):
     def bound(self, z: Vector, error: Error) -> float:
         return math.inf if np.any(error.entries) else self.value(z)
 
-    def reach(self, z: Vector, error: Error) -> float:
+    def feasible_scale(self, z: Vector, error: Error) -> float:
         return 1.0 if self.bound(z, error) == 0 else math.nan
 
     def intercept(self, scores: Vector) -> float:
@@ -219,7 +219,7 @@ class RowSet(RowWeights):
             return self.project(y, Ledger())
         return y
 
-    def slip(self, y: Vector) -> Vector:
+    def infeasibility(self, y: Vector) -> Vector:
         if not self.is_capped:
             misses = [exact_sum(np.append(y[rows], -self.mass)) for rows in self.members]
             wrong = np.abs(misses).max() / self.mass + share(y.size) ** 2

@@ -166,7 +166,7 @@ class SampleWeights(RowWeights):
         totals = np.where(misses > 0, Y.sum(axis=1), 1)
         return np.asarray(4 * misses / totals + share(Y.shape[1]) ** 2)
 
-    def slip(self, y: Vector) -> Vector:
+    def infeasibility(self, y: Vector) -> Vector:
         return np.asarray((self._rows(y) * self._imbalance(y)[:, None]).ravel())
 
     def _balanced(self, v: Vector, step: float) -> Vector:

@@ -67,7 +67,7 @@ class Separable(Cost):
         off = off + share(0) * (off + np.abs(z))  # a term's formula is exact for an entry this near
         return np.maximum(*(self._terms(self.feasible(z + side * off)) for side in (-1, 1)))
 
-    def reach(self, z: Vector, error: Error) -> float:
+    def feasible_scale(self, z: Vector, error: Error) -> float:
         if not self._is_bounded:
             return 1.0
         off = error.entries

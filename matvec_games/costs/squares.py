@@ -7,10 +7,10 @@ import numpy as np
 
 from .._types import Vector
 from .base import flat, require_one_size, setting, uniform
-from .quadratic import BestReply, Quadratic
+from .quadratic import Quadratic, QuadraticConjugate
 
 
-class Squares(BestReply):
+class Squares(QuadraticConjugate):
     """sum(weight (z - centre)^2) / 2."""
 
     _settings = ("centre", "weight")

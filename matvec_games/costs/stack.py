@@ -78,17 +78,22 @@ class Stack(Cost):
             pairs = list(zip(parts, self._cuts, strict=True))
             return Differences(lambda m: np.hstack([J.times(m[cut]) for J, cut in pairs]), v.size)
         diagonal = np.concatenate([part.diagonal for part in parts])
-        if all(part.bends is None for part in parts):
+        if all(part.correction is None for part in parts):
             return Jacobian(diagonal)
-        bends = [sp.csr_array((0, J.diagonal.size) if J.bends is None else J.bends) for J in parts]
-        signs = [np.broadcast_to(J.signs, B.shape[0]) for J, B in zip(parts, bends, strict=True)]
-        return Jacobian(diagonal, sp.block_diag(bends, "csr"), np.concatenate(signs))
+        correction = [
+            sp.csr_array((0, J.diagonal.size) if J.correction is None else J.correction)
+            for J in parts
+        ]
+        signs = [
+            np.broadcast_to(J.signs, B.shape[0]) for J, B in zip(parts, correction, strict=True)
+        ]
+        return Jacobian(diagonal, sp.block_diag(correction, "csr"), np.concatenate(signs))
 
     def bound(self, z: Vector, error: Error) -> float:
         return sum_above([cost.bound(part, own) for cost, part, own in self._errors(z, error)])
 
-    def reach(self, z: Vector, error: Error) -> float:
-        factors = [cost.reach(part, own) for cost, part, own in self._errors(z, error)]
+    def feasible_scale(self, z: Vector, error: Error) -> float:
+        factors = [cost.feasible_scale(part, own) for cost, part, own in self._errors(z, error)]
         t = float(np.min(factors) if np.min(factors) != 1 else np.max(factors))
         is_shared = t == 1 or (t >= 0 and self.value(t * z) < math.inf)
         return t if is_shared else math.nan
@@ -97,8 +102,8 @@ class Stack(Cost):
         parts = [(part, cost.feasible(part)) for cost, part in self._each(z)]
         return z if all(old is new for old, new in parts) else np.hstack([p[1] for p in parts])
 
-    def slip(self, z: Vector) -> Vector:
-        return np.hstack([cost.slip(part) + 0 * part for cost, part in self._each(z)])
+    def infeasibility(self, z: Vector) -> Vector:
+        return np.hstack([cost.infeasibility(part) + 0 * part for cost, part in self._each(z)])
 
     def tied(self, sizes: Vector) -> Vector:
         return np.concatenate([cost.tied(part) for cost, part in self._each(sizes)])

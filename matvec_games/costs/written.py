@@ -196,7 +196,7 @@ class Written(Cost):
             inside = z + inward * (pull * (norm(z) or 1.0) / (norm(inward) or 1.0))
         return inside
 
-    def slip(self, z: Vector) -> Vector:
+    def infeasibility(self, z: Vector) -> Vector:
         return np.abs(self._nearest(z) - z) + share(z.size) * np.abs(z) * self._has_edge
 
     def _uphill(self, z: Vector, nudge: float) -> Vector:
@@ -222,7 +222,7 @@ class Written(Cost):
                     worst = max(worst, value)
         return worst + share(z.size) * abs(worst)
 
-    def reach(self, z: Vector, error: Error) -> float:
+    def feasible_scale(self, z: Vector, error: Error) -> float:
         if not self._has_edge:
             return 1.0
         edge = 1.0 if self._holds(z) else self._edge(z)

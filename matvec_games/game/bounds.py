@@ -1,4 +1,4 @@
-"""What a point concedes to the other player's best reply. Each of the two bounds is one of these.
+"""The primal and the dual objective of Fenchel duality, which are the two bounds.
 
 upper = x_cost(x) + y_cost*(A x)        lower = -(y_cost(y) + x_cost*(-A.T y))
 """
@@ -15,10 +15,10 @@ from ..rounding import UNIT, Error, exact_dot, share, sum_above
 from .problem import Problem
 
 
-class Conceded(NamedTuple):
+class Evaluation(NamedTuple):
     """The upper bound, or minus the lower, that `factor` times the point proves."""
 
-    amount: float
+    objective: float
     factor: float = 1.0
     intercept: float = 0.0
 
@@ -38,15 +38,15 @@ def claimed(problem: Problem, adjoint: bool, point: Vector, product: Vector) -> 
     """Each member's objective, if its point is feasible and there is no rounding."""
     parts = (z.reshape(problem.batch, -1) for z in (point, product))
     return [
-        conceded(member, adjoint, z, image, noise_in(problem, adjoint, z)).amount
+        evaluate(member, adjoint, z, image, noise_in(problem, adjoint, z)).objective
         for member, z, image in zip(problem.members, *parts, strict=True)
     ]
 
 
-def conceded(
+def evaluate(
     problem: Problem, adjoint: bool, point: Vector, product: Vector, error: Error | None, *,
     is_proof: bool = False,
-) -> Conceded:  # fmt: skip
+) -> Evaluation:  # fmt: skip
     """A proof also allows for its own arithmetic, and takes nothing on trust."""
     x_cost, y_cost, space = problem.x_cost, problem.y_cost, problem.space
     by_length = x_cost.round is not None and x_cost.round.is_centred
@@ -56,14 +56,14 @@ def conceded(
                 np.array([space.adjoint_length(point, product, error)]),
                 error and Error(),
             )
-        return _to_reply(y_cost, x_cost.dual, point, -product, error, is_proof)
+        return _fenchel_bound(y_cost, x_cost.dual, point, -product, error, is_proof)
     length = space.x_length(point, product, error) if by_length else math.nan
     if problem.is_on_unit_ball and not length > 0:
-        return Conceded(math.inf if point.any() else 0.0)
+        return Evaluation(math.inf if point.any() else 0.0)
     factor = 1.0
     if problem.is_on_unit_ball and not is_proof:
-        worth = y_cost.dual.bound(product, error) if error else y_cost.conjugate(product)
-        return Conceded(worth / length)
+        conjugate = y_cost.dual.bound(product, error) if error else y_cost.conjugate(product)
+        return Evaluation(conjugate / length)
     if problem.is_on_unit_ball and not 1 - share(24) < length <= 1:
         factor = (1 - share(0)) / length
         point, product, error = factor * point, factor * product, error and error.scaled(factor)
@@ -74,9 +74,9 @@ def conceded(
         product, y_cost = product - moved * y_cost.balance, y_cost.unbalanced
         error = Error(error.each + 2 * UNIT * (np.abs(product) + abs(moved)), error.length)
     if problem.is_on_unit_ball and error:
-        return Conceded(y_cost.dual.bound(product, error), factor, intercept)
+        return Evaluation(y_cost.dual.bound(product, error), factor, intercept)
     seen = np.array([length]) if by_length else point
-    return _to_reply(x_cost, y_cost.dual, seen, product, error, is_proof)._replace(
+    return _fenchel_bound(x_cost, y_cost.dual, seen, product, error, is_proof)._replace(
         intercept=intercept
     )
 
@@ -90,18 +90,18 @@ def _intercepts(problem: Problem, x: Vector, best: float) -> tuple[Any, float]:
     return math.fsum([given, high, low]), given
 
 
-def _to_reply(
-    own: Cost, reply: Cost, point: Vector, scores: Vector, error: Error | None, is_proof: bool
-) -> Conceded:
-    """Where the reply would be worth infinity, a multiple of the point may still prove a bound."""
-    factor = reply.reach(scores, error or Error())
+def _fenchel_bound(
+    own: Cost, other: Cost, point: Vector, scores: Vector, error: Error | None, is_proof: bool
+) -> Evaluation:
+    """Dual scaling: where the conjugate is infinite, a multiple of the point may prove a bound."""
+    factor = other.feasible_scale(scores, error or Error())
     if math.isnan(factor):
-        return Conceded(math.inf)
+        return Evaluation(math.inf)
     if factor != 1:
         point, scores, error = factor * point, factor * scores, error and error.scaled(factor)
         if own.feasible(point) is not point:  # `value` would let it pass within its slack
-            return Conceded(math.inf)
-    worth = reply.nominal(scores) if error is None else reply.bound(scores, error)
+            return Evaluation(math.inf)
+    conjugate = other.nominal(scores) if error is None else other.bound(scores, error)
     if is_proof:
-        return Conceded(sum_above([own.bound(point, Error()), worth]), factor)
-    return Conceded(own.nominal(point) + worth, factor)
+        return Evaluation(sum_above([own.bound(point, Error()), conjugate]), factor)
+    return Evaluation(own.nominal(point) + conjugate, factor)

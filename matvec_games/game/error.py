@@ -151,10 +151,10 @@ class ProductError:
         return precise_product(view, adjoint, query)
 
     def of(
-        self, adjoint: bool, query: Vector, answer: Vector, slip: Vector | float,
+        self, adjoint: bool, query: Vector, answer: Vector, infeasibility: Vector | float,
         is_precise: bool = False, measured: Vector | None = None,
     ) -> list[Error]:  # fmt: skip
-        """Errors of which each holds, for the product of any point within `slip` of the query."""
+        """Errors that each hold, for any query within `infeasibility` of this one."""
         sizes, traits, rows = np.abs(query), self._oracle.traits, self.rows
         least = traits.precise.error if traits.precise else share(query.size) ** 2
         is_plain = not is_precise and measured is None
@@ -165,9 +165,9 @@ class ProductError:
         if audit and adjoint and (typical := dot(sizes, rows)):
             relative = max(relative, _SAFETY * audit.rounding * norm(query) / typical)
         # The share of each entry of the query that is in doubt. Gram lengths use the query twice.
-        doubt = relative * sizes + slip * (1 if not traits.is_gram else 3)
-        if traits.is_gram and is_precise and adjoint:  # only the length is used, and slips little
-            each, moved = rows * dot(rows, relative * sizes), slip + 0 * sizes
+        doubt = relative * sizes + infeasibility * (1 if not traits.is_gram else 3)
+        if traits.is_gram and is_precise and adjoint:  # only the length is used, and moves little
+            each, moved = rows * dot(rows, relative * sizes), infeasibility + 0 * sizes
             in_square = 2 * dot(moved, np.abs(answer) + each) + dot(moved, rows) ** 2
             errors = [Error(each + 2 * in_square / sizes.sum())]
         elif (members := traits.diagonal_blocks) is not None:
@@ -182,8 +182,8 @@ class ProductError:
         if (columns := self.columns) is not None:
             offset, spread = np.abs(columns.offset), _SAFETY * columns.spread
             # The spread of stored rows bounds each entry. That of a black box is a length.
-            reach = float(doubt.sum()) if traits.has_rows else norm(doubt)
-            most = offset * doubt.sum() + spread * reach if adjoint else dot(offset + spread, doubt)
+            size = float(doubt.sum()) if traits.has_rows else norm(doubt)
+            most = offset * doubt.sum() + spread * size if adjoint else dot(offset + spread, doubt)
             errors.append(Error(np.minimum(most, errors[0].entries)))
         last_digits = 3 * UNIT * np.abs(answer)  # of the answer itself, and of a multiple of it
         known = last_digits if measured is None else last_digits + measured

@@ -11,7 +11,7 @@ import numpy as np
 from .._compiled import norm
 from .._types import Vector
 from ..costs.base import Cost
-from .bounds import conceded, noise_in
+from .bounds import evaluate, noise_in
 from .problem import Problem
 from .tolerance import Goal
 
@@ -40,11 +40,11 @@ class Feasibility:
         """The primal objective, or minus the dual one, if there is no rounding."""
         problem, own = self._problem, self.sides[adjoint]
         noise = noise_in(problem, adjoint, point)
-        found = conceded(problem.members[member], adjoint, point, product, noise)
+        found = evaluate(problem.members[member], adjoint, point, product, noise)
         if problem.batch > 1 or not problem.has_units or (adjoint and not point.any()):
-            return found.amount
-        own.point, own.product, own.relaxed, own.residual = point, product, found.amount, 0.0
-        own.is_outside = found.amount == math.inf or found.factor < _USELESS
+            return found.objective
+        own.point, own.product, own.relaxed, own.residual = point, product, found.objective, 0.0
+        own.is_outside = found.objective == math.inf or found.factor < _USELESS
         own.was_outside |= own.is_outside
         own.was_inside |= not own.is_outside and bool(point.any())
         if own.is_outside and not own.was_inside:
@@ -52,7 +52,7 @@ class Feasibility:
             inside = other.dual.feasible(scores := -product if adjoint else product)
             own.relaxed = cost.nominal(point) + other.dual.nominal(inside)
             own.residual = norm(scores - inside)
-        return found.amount
+        return found.objective
 
     @property
     def size(self) -> float:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Vector
-from ..game.bounds import Conceded, claimed, conceded, noise_in
+from ..game.bounds import Evaluation, claimed, evaluate, noise_in
 from ..game.error import ProductError
 from ..game.problem import Problem
 from ..rounding import Error, exact_sum, sum_above
@@ -23,26 +23,26 @@ class Bound(NamedTuple):
 
 @dataclass(frozen=True)
 class Evidence:
-    """A point of one member of the batch, with its product. A lesser amount is better."""
+    """A point of one member of the batch, with its product. A lesser objective is better."""
 
     problem: Problem
     point: Vector
     product: Vector
     nominal: float
-    """The amount if there were no rounding."""
-    proved: Conceded | None = None
+    """The objective if there were no rounding."""
+    proved: Evaluation | None = None
     is_precise: bool = False
     measured: Vector | None = None
     """The error in each entry of the product, if it has been measured."""
 
     @property
-    def amounts(self) -> Vector | float:
+    def objectives(self) -> Vector | float:
         """A proof has one for each soft margin along a kernel's diagonal."""
-        return self.nominal if self.proved is None else self.proved.amount
+        return self.nominal if self.proved is None else self.proved.objective
 
     @cached_property
-    def amount(self) -> float:
-        return sum_above(found) if isinstance(found := self.amounts, np.ndarray) else found
+    def objective(self) -> float:
+        return sum_above(found) if isinstance(found := self.objectives, np.ndarray) else found
 
 
 class Side:
@@ -66,7 +66,7 @@ class Side:
         self.held = found
         self._bound: Bound | None = None
         pairs = zip(found, self._origin, strict=True)
-        self.best = [zero if zero.amount < one.amount else one for one, zero in pairs]
+        self.best = [zero if zero.objective < one.objective else one for one, zero in pairs]
         """The best evidence, unless its error leaves it worse than the origin's."""
         self.nominal = self._sign * sum(one.nominal for one in found)
 
@@ -80,9 +80,9 @@ class Side:
 
     def evidence(self, point: Vector, product: Vector) -> list[Evidence]:
         parts = (z.reshape(self._problem.batch, -1) for z in (point, product))
-        amounts = claimed(self._problem, self.adjoint, point, product)
+        objectives = claimed(self._problem, self.adjoint, point, product)
         return [
-            Evidence(*each) for each in zip(self._problem.members, *parts, amounts, strict=True)
+            Evidence(*each) for each in zip(self._problem.members, *parts, objectives, strict=True)
         ]
 
     def offer(self, found: list[Evidence]) -> None:
@@ -93,7 +93,7 @@ class Side:
         """Allow for all the error that the products may hold, as it is now known."""
         held = [self.widened(one) for one in self.held]
         self._origin = [
-            self.widened(zero) if zero.amount < one.amount else zero
+            self.widened(zero) if zero.objective < one.objective else zero
             for zero, one in zip(self._origin, held, strict=True)
         ]
         self.hold(held)
@@ -101,10 +101,10 @@ class Side:
     def widened(self, one: Evidence) -> Evidence:
         problem, error, adjoint = one.problem, self._error, self.adjoint
         if one.nominal == math.inf or (one.proved and (error.is_unchanged or not one.point.any())):
-            return replace(one, proved=one.proved or Conceded(math.inf))
+            return replace(one, proved=one.proved or Evaluation(math.inf))
         one = self.precise(one)
         proofs = (
-            conceded(problem, adjoint, one.point, one.product, found, is_proof=True)
+            evaluate(problem, adjoint, one.point, one.product, found, is_proof=True)
             for found in self.errors(one)
         )
         return replace(one, proved=min(proofs))
@@ -112,12 +112,16 @@ class Side:
     def errors(self, one: Evidence) -> list[Error]:
         """Bounds on the error in the product, of which each holds."""
         problem, adjoint, point = one.problem, self.adjoint, one.point
-        slip = (problem.y_cost if adjoint else problem.x_cost).slip(point)
+        infeasibility = (problem.y_cost if adjoint else problem.x_cost).infeasibility(point)
         each, length = noise_in(problem, adjoint, point) or Error()
         query, answer = problem.terms.reduced(adjoint, point, one.product)
-        own_slip = problem.terms.top(slip) if adjoint and isinstance(slip, np.ndarray) else slip
+        own_slip = (
+            problem.terms.top(infeasibility)
+            if adjoint and isinstance(infeasibility, np.ndarray)
+            else infeasibility
+        )
         found = self._error.of(adjoint, query, answer, own_slip, one.is_precise, one.measured)
-        found = problem.terms.widened(adjoint, point, slip, found)
+        found = problem.terms.widened(adjoint, point, infeasibility, found)
         return [Error(error.each + each, error.length + length) for error in found]
 
     def measure(self, sizes: Vector) -> None:
@@ -145,7 +149,7 @@ class Side:
     def _recomputed(self, one: Evidence) -> Evidence:
         problem, point = one.problem, one.point
         if problem.y_cost.is_mixture and not self.adjoint:  # a proof may scale x, so do that first
-            proof = conceded(problem, False, point, one.product, Error(), is_proof=True)
+            proof = evaluate(problem, False, point, one.product, Error(), is_proof=True)
             point = proof.factor * point
         if self.adjoint and (balance := problem.y_cost.balance) is not None:
             point = _evened(point, balance)
@@ -155,13 +159,13 @@ class Side:
         else:
             product = signs * self._error.product(False, point)
         product = problem.terms.extended(self.adjoint, point, product)
-        nominal = conceded(problem, self.adjoint, point, product, None).amount
+        nominal = evaluate(problem, self.adjoint, point, product, None).objective
         return Evidence(problem, point, product, nominal, None, True)
 
     @property
     def values(self) -> Vector:
         """Each member's bound."""
-        return self._sign * np.hstack([one.amounts for one in self.best]) + 0.0
+        return self._sign * np.hstack([one.objectives for one in self.best]) + 0.0
 
     @property
     def intercepts(self) -> Vector:
@@ -172,8 +176,8 @@ class Side:
     @property
     def bound(self) -> Bound:
         if self._bound is None:
-            amounts = [one.amount for one in self.best]
-            value = self._sign * (amounts[0] if len(amounts) == 1 else sum_above(amounts))
+            objectives = [one.objective for one in self.best]
+            value = self._sign * (objectives[0] if len(objectives) == 1 else sum_above(objectives))
             self._bound = Bound(self._start, value, None)
             if math.isfinite(value):
                 self._bound = Bound(self._joined("point"), value, self._joined("product"))

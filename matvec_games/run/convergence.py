@@ -88,12 +88,12 @@ class Convergence:
         """Would rounding spoil the proof even if A.T @ y were what it is at the solution?"""
         conjugate = self._problem.x_cost.dual
         each = self._state.error.usual * self._length(y) * self._game.sizes.columns
-        if (factor := conjugate.reach(ideal, Error(each))) > 0.5:
+        if (factor := conjugate.feasible_scale(ideal, Error(each))) > 0.5:
             lost = conjugate.bound(factor * ideal, Error(factor * each)) - conjugate.nominal(ideal)
             lost += abs((1 - factor) * upper)
             return _Proof.likely if lost <= self._goal.allowed(upper) else _Proof.doubtful
         inside = conjugate.narrowed(_LEAST_MOVE * float(each.max())).feasible(ideal)
-        has_interior = conjugate.reach(inside, Error(each)) > 0
+        has_interior = conjugate.feasible_scale(inside, Error(each)) > 0
         return _Proof.doubtful if has_interior else _Proof.impossible
 
     def prove(self) -> bool:

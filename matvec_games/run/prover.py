@@ -10,7 +10,7 @@ from .._compiled import norm
 from .._types import Vector
 from ..costs.stack import has_written_part
 from ..game import Game
-from ..game.bounds import conceded
+from ..game.bounds import evaluate
 from ..game.error import MEASURED_SAFETY
 from ..oracles.meter import BudgetSpent
 from ..oracles.protocol import InconsistentOracleError
@@ -162,13 +162,13 @@ class Prover:
         else:
             terms = np.minimum(rows * norm(point), norm(columns * point) / math.sqrt(rows.size))
             terms = problem.terms.joined(terms, problem.terms.sizes_of_sums(point))
-        exact = conceded(problem, adjoint, point, product, None)
+        exact = evaluate(problem, adjoint, point, product, None)
         errors = [Error(self._error.usual * terms)]
         # No proof can beat its own tightest allowance.
         if self._error.columns is not None and not problem.terms:
             errors += self._error.of(adjoint, point, product, share(point.size) * np.abs(point))[
                 -1:
             ]
-        off = max(conceded(problem, adjoint, point, product, error) for error in errors)
-        is_like = math.isfinite(off.amount) and off.factor > exact.factor / 2
-        return max(off.amount - exact.amount, 0.0) if is_like else 0.0
+        off = max(evaluate(problem, adjoint, point, product, error) for error in errors)
+        is_like = math.isfinite(off.objective) and off.factor > exact.factor / 2
+        return max(off.objective - exact.objective, 0.0) if is_like else 0.0

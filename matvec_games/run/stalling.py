@@ -6,10 +6,12 @@ NEAR_ROUNDING = 30
 """A gap within this many roundings is at the end of what float64 can show."""
 
 _PROGRESS = 0.999  # of the last gap that counted as progress
-_PROGRESS_IN_VAIN = 0.3  # where the target is out of reach, only fast convergence is worth its time
+_PROGRESS_IF_UNREACHABLE = (
+    0.3  # where the target is out of reach, only fast convergence is worth its time
+)
 # Steps without progress: at least so many, or so many times the steps that led to the last.
 _PATIENCE, _PATIENCE_FACTOR = 5000, 10
-_PATIENCE_IN_VAIN = 2000
+_PATIENCE_IF_UNREACHABLE = 2000
 _PATIENCE_NEAR_ROUNDING, _FACTOR_NEAR_ROUNDING = 30, 0.25
 
 
@@ -35,18 +37,20 @@ class StallWatch:
         """
         pace = self._pace
         resolution = max(resolution, noise / NEAR_ROUNDING)  # answers wander by the noise
-        gap, in_vain = gap - noise, target - noise < (resolution if not noise else 0)
-        if in_vain and noise and gap <= noise / 2:
+        gap, is_unreachable = gap - noise, target - noise < (resolution if not noise else 0)
+        if is_unreachable and noise and gap <= noise / 2:
             return True
-        pace.share = (_PROGRESS_IN_VAIN if in_vain else _PROGRESS) * (pace.gap > resolution)
+        pace.share = (_PROGRESS_IF_UNREACHABLE if is_unreachable else _PROGRESS) * (
+            pace.gap > resolution
+        )
         if not pace.record(max(gap, 0.0), max(pace.spent + 1, steps)).idle:
             self._passes = passes
-        if in_vain and passes - self._passes > _PATIENCE_IN_VAIN:
+        if is_unreachable and passes - self._passes > _PATIENCE_IF_UNREACHABLE:
             return True
-        if gap <= NEAR_ROUNDING * max(resolution, noise * in_vain):
+        if gap <= NEAR_ROUNDING * max(resolution, noise * is_unreachable):
             patience = max(_PATIENCE_NEAR_ROUNDING, _FACTOR_NEAR_ROUNDING * pace.improved_at)
-        elif in_vain:
-            patience = _PATIENCE_IN_VAIN
+        elif is_unreachable:
+            patience = _PATIENCE_IF_UNREACHABLE
         else:
             patience = max(_PATIENCE, _PATIENCE_FACTOR * pace.improved_at)
         return pace.idle > patience

@@ -130,15 +130,15 @@ def test_bound_and_reach_are_true_in_exact_arithmetic(name, is_dual):
     truth = CASES[name][0][1 + is_dual]
     if cost.is_mixture:  # only a point within its slip adds up to 1
         z = cost.feasible(rng.random(N))
-        assert (abs(exact(z) / sum(exact(z)) - exact(z)) <= cost.slip(z)).all()
-        assert np.isnan(cost.reach(2 * z, Error())) and cost.bound(z, Error(1e-20)) == INF
+        assert (abs(exact(z) / sum(exact(z)) - exact(z)) <= cost.infeasibility(z)).all()
+        assert np.isnan(cost.feasible_scale(2 * z, Error())) and cost.bound(z, Error(1e-20)) == INF
         return
     for trial in range(40):
         z = rng.standard_normal(N) * 10.0 ** rng.integers(-2, 3) * (trial > 0)
         z = cost.feasible(cost.prox(z, 10.0 ** rng.integers(-2, 2))) if trial % 2 else z
         each, more = rng.choice([0, 0, 1e-17, 1e-9, 1e-2], 2)
         error = Error(each * rng.random(N), more)
-        if np.isnan(t := cost.reach(z, error)):
+        if np.isnan(t := cost.feasible_scale(z, error)):
             assert cost.bound(z, error) == INF
             continue
         z, error = t * z, error.scaled(t)
@@ -165,8 +165,8 @@ def test_a_length_neither_underflows_nor_overflows(scale):
 
 def test_a_stack_is_scaled_only_if_every_block_allows_it():
     stack = Stack([(1, Box(-1, 1)), (1, Box(3, 5))])
-    assert np.isnan(stack.reach(np.array([2.0, 4.0]), Error()))
-    assert stack.reach(np.array([2.0, 8.0]), Error()) == pytest.approx(0.5)
+    assert np.isnan(stack.feasible_scale(np.array([2.0, 4.0]), Error()))
+    assert stack.feasible_scale(np.array([2.0, 8.0]), Error()) == pytest.approx(0.5)
 
 
 @pytest.mark.parametrize("name", COSTS)

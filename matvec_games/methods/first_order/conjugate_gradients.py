@@ -11,7 +11,7 @@ from ..._compiled import dot, kernel, norm
 from ..._types import Array, Vector
 from ...costs.base import Cost, Setting
 from ...costs.elastic_net import ElasticNet
-from ...costs.quadratic import BestReply, Quadratic
+from ...costs.quadratic import Quadratic, QuadraticConjugate
 from ...costs.stack import Stack
 from ...game import Candidate, Game
 
@@ -62,7 +62,7 @@ def _parabola(cost: Cost, size: int) -> _Parabola | None:
         case Stack():
             blocks = [one for length, block in cost.blocks if (one := _parabola(block, length))]
             return _Parabola(*np.hstack(blocks)) if len(blocks) == len(cost.blocks) else None
-        case BestReply() if cost.is_quadratic:
+        case QuadraticConjugate() if cost.is_quadratic:
             to = cost._to
             curvature = np.isinf(to.high) / np.where(to.ridge > 0, to.ridge, 1.0)
             found = -curvature * to.linear, curvature

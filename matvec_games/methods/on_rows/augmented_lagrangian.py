@@ -165,9 +165,9 @@ class _Newton:
             self._lower = np.transpose(np.linalg.qr(np.hstack(roots).T, mode="r")).copy()
             self._ledger.product(M.shape[0] * size**2, size)
             return
-        self._curvature.follow(long.diagonal, 1e-3 if long.bends is None else 1e-9)
+        self._curvature.follow(long.diagonal, 1e-3 if long.correction is None else 1e-9)
         hessian = on_v * (self._curvature.gram + _dense(long.beyond_diagonal(M.T)))
-        if short.bends is not None or isinstance(short, Differences):
+        if short.correction is not None or isinstance(short, Differences):
             hessian += on_w * short.beyond_diagonal(np.eye(size))
         diagonal = hessian.diagonal() + on_w * short.diagonal + self._ridge
         rounding = size * UNIT * (np.abs(diagonal) + on_v * np.abs(self._curvature.gram).max())

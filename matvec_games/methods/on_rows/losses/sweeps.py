@@ -9,7 +9,7 @@ import numpy as np
 from ...._compiled import SLICE_WORK, dot, in_threads, kernel, threads_for
 from ...._types import Array, Vector
 from ....game import Candidate, Game
-from ....game.bounds import claimed, conceded
+from ....game.bounds import claimed, evaluate
 from ....game.pace import Pace
 from ....ledger import tree_depth
 from .sweep_kernel import STATE, State, Swept, SweptRows, sweep
@@ -217,8 +217,10 @@ class SoftSweeps:
         scores = -signs * problem.samples_times(W[planes])
         gradients = problem.transposed_times(-signs * self._feasible[planes])
         for j, own, gradient in zip(planes.tolist(), scores, gradients, strict=True):
-            upper[j] = conceded(problem.members[j], False, W[j], own, None).amount
-            lower[j] = -conceded(problem.members[j], True, self._feasible[j], gradient, None).amount
+            upper[j] = evaluate(problem.members[j], False, W[j], own, None).objective
+            lower[j] = -evaluate(
+                problem.members[j], True, self._feasible[j], gradient, None
+            ).objective
         self._states["dual"] = np.maximum(lower, 0)
         short = upper - lower > self._game.targets(lower)
         self._has_moved = short | (not short.any())

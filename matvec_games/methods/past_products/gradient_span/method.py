@@ -101,7 +101,7 @@ class _Run:
 
     def _has_gradient_at(self, point: _Point) -> bool:
         loss, scores = self._given, self._terms.top(point.scores)
-        is_inside = loss.reach(scores, Error()) == 1 and loss.nominal(scores) < math.inf
+        is_inside = loss.feasible_scale(scores, Error()) == 1 and loss.nominal(scores) < math.inf
         return loss.has_gradient and is_inside
 
     def _slope(self) -> float:
@@ -185,7 +185,7 @@ class _Run:
         inside = conjugate.feasible(y)
         if norm(inside - y) * math.sqrt(self._span.gram.trace()) * norm(x) <= _LEVEL * target:
             y = inside
-        elif not (factor := conjugate.reach(y, Error())) > 0:
+        elif not (factor := conjugate.feasible_scale(y, Error())) > 0:
             return Candidate()
         stacked = self._terms.joined(y, [one.p for one in self._multipliers])
         gradient = self._terms.extended(True, stacked, gradient)

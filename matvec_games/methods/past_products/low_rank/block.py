@@ -92,12 +92,14 @@ class Block:
         if self._rounded is None:
             self._rounded = self._matrix.astype(np.float32)
         M, weights = self._rounded, both * Jy.diagonal
-        bends = np.zeros((0, M.shape[1])) if Jy.bends is None else Jy.bends @ self._matrix
-        signed = both * bends.T * Jy.signs
+        correction = (
+            np.zeros((0, M.shape[1])) if Jy.correction is None else Jy.correction @ self._matrix
+        )
+        signed = both * correction.T * Jy.signs
 
         def product(v: Vector) -> Vector:
             self.ledger.product(2 * M.size, M.size)
-            return np.asarray(through(M, weights, v) + signed.dot(bends.dot(v)))
+            return np.asarray(through(M, weights, v) + signed.dot(correction.dot(v)))
 
         return product
 

@@ -15,22 +15,22 @@ def iterated(
     coupled: Callable[[Vector], Vector], Jx: Jacobian, right: Vector, most: int
 ) -> Vector | None:
     """`coupled` multiplies by both M.T Jy M. None if so many iterations are not enough."""
-    move, residual, search, bent = 0 * right, right.copy(), right.copy(), Jx.times(right)
-    size = first = dot(residual, bent)
+    move, residual, search, weighted = 0 * right, right.copy(), right.copy(), Jx.times(right)
+    size = first = dot(residual, weighted)
     for _ in range(most):
         if size <= _TOLERANCE**2 * first:
             return move + (residual - Jx.times(residual))  # the rest of it needs no solving
-        if not _descend(move, residual, search, bent, coupled(bent), size):
+        if not _descend(move, residual, search, weighted, coupled(weighted), size):
             break
-        size = _turn(search, bent, residual, Jx.times(residual), size)
+        size = _turn(search, weighted, residual, Jx.times(residual), size)
     return None
 
 
 @kernel
 def _descend(
-    move: Vector, residual: Vector, search: Vector, bent: Vector, coupled: Vector, size: float
+    move: Vector, residual: Vector, search: Vector, weighted: Vector, coupled: Vector, size: float
 ) -> bool:
-    curvature = dot(bent, search) + dot(bent, coupled)
+    curvature = dot(weighted, search) + dot(weighted, coupled)
     for i in range(move.size):
         move[i] += size / curvature * search[i]
         residual[i] -= size / curvature * (search[i] + coupled[i])
@@ -38,11 +38,13 @@ def _descend(
 
 
 @kernel
-def _turn(search: Vector, bent: Vector, residual: Vector, response: Vector, before: float) -> float:
+def _turn(
+    search: Vector, weighted: Vector, residual: Vector, response: Vector, before: float
+) -> float:
     size = dot(residual, response)
     for i in range(search.size):
         search[i] = residual[i] + size / before * search[i]
-        bent[i] = response[i] + size / before * bent[i]
+        weighted[i] = response[i] + size / before * weighted[i]
     return size
 
 

@@ -24,7 +24,7 @@ from .step import Pair, ProximalStep, Trial
 _LEAST_RANK, _MOST_RANK = 16, 1024
 _FIRST_WEIGHT = 0.3  # of the first products' size
 _TRUSTING, _DOUBTING, _RETREATING = 0.6, 1.1, 1.5  # factors on the weight
-_LEEWAY = 2.0  # the model is trusted if its miss is within this many times the weighted move
+_LEEWAY = 2.0  # the model is trusted if its error is within this many times the weighted move
 _LIGHTEST, _HEAVIEST = 1e-9, 1e12  # weights, beside the first products' size
 _REBALANCING = 0.2  # the weight of the last move in the balance between the two steps
 _PURE_AT = 80  # products, beside which one more is little
@@ -35,7 +35,7 @@ _SYMMETRIC = 1e-9  # of the products' size: a smaller difference is taken for ro
 class LowRankProx(BaseMethod):
     """Take a proximal step on a low-rank model of A, then ask for the products at that point.
 
-    If the model foretold them, the centre moves there; if not, the model has learnt. It takes any
+    If the model predicted them, the centre moves there; if not, the model learns. It takes any
     pair of costs, and is deterministic. It is our own
     reconstruction from the paper's outline of its deterministic predecessor. It is not that
     published algorithm and has no theorem; its measured rate is eps^(-2/3).
@@ -172,13 +172,13 @@ class _Run:
         return None
 
     def _ask(self, step: ProximalStep, side: int, point: Vector) -> tuple[Vector, float]:
-        """A point's product; and the model's miss, as the other side feels it."""
+        """A point's product; and the model's error, as the other side feels it."""
         game, model = self._game, self._model
-        foretold = self._found.products[side]
+        predicted = self._found.products[side]
         compressions = model.compressions
         pairs = model.learn({side: self._queries(side, point, game.oracle.traits.block)})[side]
         if compressions == model.compressions:
-            product = foretold + model.learnt(side, point, len(pairs))
+            product = predicted + model.learnt(side, point, len(pairs))
         else:
             product = model.times(side, point)
         if self._is_symmetric:
@@ -187,7 +187,7 @@ class _Run:
             self._is_refuted |= any(
                 abs(v @ image) > rounding * (1 + norm(image)) for v, image in pairs
             )
-        return model.restored(product), step.felt(1 - side, self._found, product - foretold)
+        return model.restored(product), step.seminorm(1 - side, self._found, product - predicted)
 
     def _ask_both(self, step: ProximalStep) -> tuple[Vector, Vector, float]:
         """As `_ask`, for both points in one round. Each side has half of the workers."""
@@ -197,7 +197,7 @@ class _Run:
         model.learn({s: self._queries(s, self._pair[s], widths[s]) for s in (0, 1)})
         products = [model.times(side, point) for side, point in enumerate(self._pair)]
         errors = (product - self._found.products[side] for side, product in enumerate(products))
-        misses = (step.felt(1 - side, self._found, error) for side, error in enumerate(errors))
+        misses = (step.seminorm(1 - side, self._found, error) for side, error in enumerate(errors))
         return model.restored(products[1]), model.restored(products[0]), math.hypot(*misses)
 
     def _queries(self, side: int, point: Vector, most: int) -> list[Vector]:

@@ -62,9 +62,9 @@ class LowRankModel:
     def solve(self, moving: Moving, both: float, right: Vector) -> Vector | None:
         """(I + both M.T Jy M Jx) move = right, over the terms or the moving entries."""
         T, S = (J.root(self.on(side, kept)).T for side, (kept, J) in enumerate(moving))
-        (columns, Jx), bent, rank = moving[1], np.zeros(right.size), self.rank
-        bent[columns] = Jx.times(right[columns])
-        weights = self.along(1, bent)
+        (columns, Jx), weighted, rank = moving[1], np.zeros(right.size), self.rank
+        weighted[columns] = Jx.times(right[columns])
+        weights = self.along(1, weighted)
         self.ledger.product(min(len(S), rank) * T.size, len(T))
         if min(len(S), len(T)) > rank:
             weights = np.linalg.solve(np.eye(rank) + both * (S.T @ S) @ (T.T @ T), weights)

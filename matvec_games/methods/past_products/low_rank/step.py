@@ -116,9 +116,11 @@ class ProximalStep:
             now = trial
         return None
 
-    def felt(self, side: int, at: Trial, miss: Vector) -> float:
+    def seminorm(self, side: int, at: Trial, error: Vector) -> float:
         """How far an error in its scores would move this side's point, in `distance`'s measure."""
-        return math.sqrt(self.steps[side] * max(dot(self._jacobian(side, at).times(miss), miss), 0))
+        return math.sqrt(
+            self.steps[side] * max(dot(self._jacobian(side, at).times(error), error), 0)
+        )
 
     def _jacobian(self, side: int, at: Trial) -> Jacobian:
         return self._costs[side].jacobian(at.before[side], self.steps[side] / self._model.unit)

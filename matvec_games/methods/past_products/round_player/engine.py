@@ -51,17 +51,17 @@ class _Samples:
 
 
 class _Plane:
-    """One game's model, and the best that each of its players has conceded."""
+    """One game's model, and each player's best point and objective."""
 
     def __init__(self, index: int, u: Vector, z: Vector) -> None:
-        self.index, self.points, self.amounts = index, [u, z], [math.inf, math.inf]
+        self.index, self.points, self.objectives = index, [u, z], [math.inf, math.inf]
         self.model: Model | None = None
         self.merit = (math.inf, math.inf)  # the anchor's cost, and its gradient's square
         self.gain, self.pace, self.is_solved = _FIRST_GAIN, Pace(0.999), True
 
     @property
     def gap(self) -> float:
-        return self.amounts[0] + self.amounts[1]
+        return self.objectives[0] + self.objectives[1]
 
 
 class RoundPlayer:
@@ -112,7 +112,7 @@ class RoundPlayer:
                 self._learn(plane, gradient)
                 self._run_on(plane)
                 yield self._claim()
-            lowers = -np.array([plane.amounts[not self._is_y] for plane in self._planes])
+            lowers = -np.array([plane.objectives[not self._is_y] for plane in self._planes])
             targets = aim * self._game.targets(lowers)
             left = [p for p, most in zip(self._planes, targets, strict=True) if not p.gap <= most]
             if not left:  # the proof fell short of the claim
@@ -133,19 +133,19 @@ class RoundPlayer:
     def _claim(self) -> Candidate:
         x, y = (1, 0) if self._is_y else (0, 1)
         if len(self._planes) == 1:
-            points, amounts = self._planes[0].points, self._planes[0].amounts
+            points, amounts = self._planes[0].points, self._planes[0].objectives
             return Candidate(points[x], amounts[x], points[y], -amounts[y])
         X, Y = (np.array([plane.points[side] for plane in self._planes]) for side in (x, y))
         upper, lower = (
-            np.array([plane.amounts[side] for plane in self._planes]) for side in (x, y)
+            np.array([plane.objectives[side] for plane in self._planes]) for side in (x, y)
         )
         return self._game.joint_candidate(X, upper, Y, -lower)
 
     def _offer(self, plane: _Plane, is_other: bool, point: Vector, product: Vector) -> None:
         self._game.ledger.reductions(point.size, product.size)
         amount = self._game.objective(self._is_y != is_other, point, product, plane.index)
-        if amount < plane.amounts[is_other]:
-            plane.points[is_other], plane.amounts[is_other] = point, amount
+        if amount < plane.objectives[is_other]:
+            plane.points[is_other], plane.objectives[is_other] = point, amount
 
     def _offer_round(self, plane: _Plane, model: Model) -> None:
         inside, scores, radius = self._span.point(model.q), model.scores, self._round.radius
@@ -272,7 +272,7 @@ class RoundPlayer:
     def _run_on(self, plane: _Plane) -> None:
         """Near the end, take further steps inside the model: a better bound for no product."""
         assert plane.model is not None
-        lower = -plane.amounts[not self._is_y]
+        lower = -plane.objectives[not self._is_y]
         target, gap = self._game.targets(np.full(len(self._planes), lower))[0], plane.gap
         plane.gain *= 0.9
         if not target < gap or (plane.gain * gap > target and self._span.size % 16):

@@ -145,7 +145,7 @@ class Model:
         span, step = self._span, 1 / self.weight
         jacobian = self.cost.jacobian(self.anchor + step * self.scores, step)
         span.update(self.curvature)
-        self.curvature.follow(jacobian.diagonal, 0.1 if jacobian.bends is None else 1e-9)
+        self.curvature.follow(jacobian.diagonal, 0.1 if jacobian.correction is None else 1e-9)
         return (
             self.curvature.gram + jacobian.flipped(self.signs).beyond_diagonal(span.products)
         ) * step
