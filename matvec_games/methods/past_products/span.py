@@ -257,6 +257,11 @@ class Span:
         self._store(rest, length, np.zeros(self.size))
         return known, length
 
+    def learn(self, points: Sequence[Vector]) -> None:
+        """`add_directions`, and ask for their products in one call."""
+        if count := len(self.add_directions(points)):
+            self._ask_from(self.size - count)
+
     def add_directions(self, points: Sequence[Vector]) -> Array:
         """Make the span hold the first point, and the others if they are new enough.
 
