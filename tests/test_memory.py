@@ -334,3 +334,15 @@ def test_a_flipped_label_is_cheaper_on_a_partly_known_operator(seed):
     plane, count = paid(box, mg.max_margin, oracle, y)
     assert count < mg.max_margin(Box(X), y).result.counts.matvecs
     assert plane.margin == pytest.approx(mg.max_margin(X, y).margin, rel=2e-4)
+
+
+@pytest.mark.parametrize("shape", [(400, 50), (2000, 70), (80, 500)])
+def test_other_labels_on_an_operator_of_low_rank_cost_no_more_than_without_the_memory(shape):
+    rng = np.random.default_rng(0)
+    U, V = rng.standard_normal((shape[0], 30)), rng.standard_normal((30, shape[1]))
+    first, second = U @ rng.standard_normal(30) > 0, rng.random(shape[0]) < 0.5
+    for C in (0.01, 1):
+        oracle = mg.as_oracle(box := Box(U @ V), remember=True)
+        mg.soft_margin(oracle, first, C)
+        alone = paid(box, mg.soft_margin, box, second, C)[1]
+        assert paid(box, mg.soft_margin, oracle, second, C)[1] <= alone

@@ -131,7 +131,7 @@ def until_reading_pays(game: Game, steps: Steps, reader: Reader) -> Steps:
             return
         if is_large and game.gap >= abs(game.upper):  # there is no trend yet
             continue
-        needed = min(_calls_needed(game, pace, side / width) * width, oracle.remaining)
+        needed = min(_calls_needed(game, pace, reader) * width, oracle.remaining)
         if needed > side / 4 and reader.missing_at_least <= needed >= reader.missing:
             return
 
@@ -144,15 +144,20 @@ def _is_copy_slower(game: Game, used: int) -> bool:
     return min(n, d) > 2 * _FEW and taken < timing.finish(game, n * d)
 
 
-def _calls_needed(game: Game, pace: Pace, reading: float) -> float:
-    """0 while the trend cannot be trusted. `reading` is the calls that reading out takes."""
-    if reading <= _FEW:
-        return pace.still_needed(game.target()) if pace.spent >= min(_TRIAL, reading / 2) else 0.0
+def _calls_needed(game: Game, pace: Pace, reader: Reader) -> float:
+    """0 while the trend cannot be trusted."""
+    traits = game.oracle.traits
+    reading, whole = reader.unknown / traits.block, reader.side / traits.block  # in calls
+    # Remembered products shorten a run too, so what they leave to read must be less than few.
+    if min(whole, 2 * reading) <= _FEW:
+        # Workers leave their first rounds half empty, and `pace` counts only full ones.
+        is_due = pace.spent >= min(_TRIAL, reading / (4 if traits.is_concurrent else 2))
+        return pace.still_needed(game.target()) if is_due else 0.0
     if not game.problem.is_on_unit_ball:
         is_due = pace.spent >= _UNKNOWN_END * reading
         return pace.still_needed(game.target()) / _DOUBT if is_due else 0.0
     # A bound that still halves in the later half of the calls is not settling on a margin.
-    is_lost = game.upper >= 0 and (pace.later_half()[1] > 2 or reading <= 2 * _FEW)
+    is_lost = game.upper >= 0 and (pace.later_half()[1] > 2 or whole <= 2 * _FEW)
     if not is_lost or pace.spent < _NO_MARGIN_YET * reading:
         return 0.0
     return pace.still_needed(max(game.tolerance.eps or 0.0, ZERO_FLOOR * game.scale))
