@@ -23,6 +23,12 @@ FLOAT32_RANGE = 1e15
 """Squared lengths within this factor of 1 can be summed in float32 without overflow."""
 RESCALING = 1.37
 """Not a power of two, so the product of a query times this rounds differently."""
+BFLOAT16_ROUNDING = 2.0**-7
+"""What a product in the coarsest 16-bit floats differs by, from one call to the next."""
+REPEATED, REPEATED_IN_FLOAT32 = 1e-11, 1e-5
+"""One product differs by less than this share under another BLAS or count of threads."""
+NOISE_SAFETY = 4
+"""A measured noise over the largest error seen, since only a few products are seen."""
 
 _SPLITTER = 2.0**27 + 1
 _FORMULA = 8  # roundings that are allowed for the formula of one term

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._compiled import dot, norm
 from .._types import LinearMap, Vector
-from ..rounding import fits_float32
+from ..rounding import NOISE_SAFETY, fits_float32
 from .base import Oracle
 from .blame import inexact, not_semidefinite, rescaling_error, wrong_adjoint
 from .protocol import InconsistentOracleError
@@ -19,7 +19,6 @@ _ALWAYS_ROUNDING = 3e-7
 _BEYOND_FLOAT32 = 5e-5  # of a product; 16-bit floats round by more
 _WITHIN_ROUNDING = 100  # times one measurement of it, which may be far below the usual
 _WITHIN_NOISE = 6  # standard deviations
-_SAFETY = 4  # a measured noise over the largest error seen, since only a few products are seen
 _FORGETTING = 0.9  # for each test; rounding falls as y settles on a few rows
 
 
@@ -99,7 +98,7 @@ class Audit:
                 norm(rescaling_error(rmatvec, y, row)),
                 norm(rescaling_error(rmatvec, centre, rmatvec(centre))),
             )
-            self.noise, self._is_testing = _SAFETY * float(max(errors)), True
+            self.noise, self._is_testing = NOISE_SAFETY * float(max(errors)), True
             mismatch = abs(dot(y, Ax) - dot(row, x))
             usual = _WITHIN_NOISE * (np.abs(across).max() + errors[2])
             if mismatch > usual + _NEVER_ROUNDING * self._entry:

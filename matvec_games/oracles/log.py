@@ -10,9 +10,11 @@ import numpy as np
 
 from .._compiled import dot
 from .._types import Vector
-from ..rounding import fits_float32
+from ..rounding import REPEATED, REPEATED_IN_FLOAT32, fits_float32
 from .records import RecordFile
 
+WARM_START_SHARE = 8
+"""One part in so many of a method's memory keeps its answers for a warm start."""
 OVERHEAD = 400
 """Bytes that Python takes to hold one product, beside its numbers."""
 
@@ -80,8 +82,7 @@ class QueryLog(ABC):
 
     def _is_same_matrix(self, stored: Vector, answer: Vector, noise: Vector | float) -> bool:
         """From two answers to one random query."""
-        # Another BLAS or thread count rounds differently; float32 answers end in zero bits.
-        share, sizes = 1e-5 if fits_float32(stored) else 1e-11, np.abs(stored)
+        share, sizes = REPEATED_IN_FLOAT32 if fits_float32(stored) else REPEATED, np.abs(stored)
         is_same = (np.abs(answer - stored) <= share * (sizes + np.median(sizes)) + noise).all()
         self.is_suspect = bool(is_same) and not (np.any(noise) or np.array_equal(stored, answer))
         return bool(is_same)

@@ -14,8 +14,6 @@ from .log import OVERHEAD, Fingerprint, Key, Pair, QueryLog, fingerprint
 from .records import RecordFile, as_bytes, as_numbers
 
 VERSION = 1
-TRAIL_SHARE = 8
-"""One part in so many of a method's memory keeps its answers for a warm start."""
 _ROOM = 1 << 29  # bytes for each side
 _SPARE = 1024  # products on a side, beyond twice as many as can be independent
 _LEAST_NEW = 1e-8  # of a query

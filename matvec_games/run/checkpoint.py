@@ -21,10 +21,10 @@ from ..game import Candidate
 from ..oracles.log import Key, QueryLog
 from ..oracles.records import RecordFile, as_bytes, as_numbers
 from ..oracles.traits import Noise
+from ..rounding import BFLOAT16_ROUNDING, NOISE_SAFETY
 
 VERSION = 1
 _HASH = 16
-_NOISE_SAFETY, _ROUNDING_16 = 4, 2.0**-7
 
 
 def _digest(query: Vector) -> bytes:
@@ -75,8 +75,8 @@ class Checkpoint(QueryLog):
             x, stored = np.split(as_numbers(self._identity), [d])
             answer = matvec(x)
             if noise == "auto":  # not measured yet, so take the error of a second product
-                allowed = _NOISE_SAFETY * np.abs(matvec(x) - answer).max()
-                allowed += _ROUNDING_16 * np.abs(stored)
+                allowed = NOISE_SAFETY * np.abs(matvec(x) - answer).max()
+                allowed += BFLOAT16_ROUNDING * np.abs(stored)
             else:
                 allowed = 2 * noise * np.linalg.norm(x) * self._batch
             if not self._is_same_matrix(stored, answer, allowed):

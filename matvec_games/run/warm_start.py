@@ -14,8 +14,7 @@ from .._types import Vector
 from ..game import Game
 from ..game.state import Start
 from ..oracles.conversion import as_numpy
-from ..oracles.log import OVERHEAD, Key, QueryLog
-from ..oracles.memory import TRAIL_SHARE
+from ..oracles.log import OVERHEAD, WARM_START_SHARE, Key, QueryLog
 from .certificate import Certificate
 from .result import Result, Status
 
@@ -33,7 +32,7 @@ class WarmStartLog(QueryLog):
 
     def __init__(self, memory: int, settings: Any, start: tuple[Any, Any]) -> None:
         super().__init__()
-        self._room, self._settings, self._start = memory // TRAIL_SHARE, settings, start
+        self._room, self._settings, self._start = memory // WARM_START_SHARE, settings, start
         self._answers: dict[Key, Vector] = {}
         self._bytes = self._length = 0
         self._can_replay = True

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from ...._validation import require_integer
 from ....game import Candidate, Game
-from ....oracles.memory import TRAIL_SHARE
+from ....oracles.log import WARM_START_SHARE
 from ...preconditioning import preconditioned
 from ...protocol import BaseMethod, Needs, has_round_player
 from ..lagged_span import can_lag
@@ -58,7 +58,7 @@ class Subspace(BaseMethod):
 
     def iterate(self, game: Game) -> Iterator[Candidate]:
         (n, d), batch = game.oracle.shape, game.problem.batch
-        memory = self.memory - self.memory // TRAIL_SHARE
+        memory = self.memory - self.memory // WARM_START_SHARE
         if game.problem.is_on_unit_ball:
             mixed = max(2, min(MIXED, memory // (64 * n)))
             each = 4 * (d + n * (2 + is_worth_it(game) + uses_short_side(game)))
