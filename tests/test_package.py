@@ -103,6 +103,13 @@ def test_the_pickles_of_version_0_1_open_whole():
         assert mg.solve(kept["oracle"], 0.1, method=method).status == "solved"
 
 
+def test_the_costs_of_version_0_3_open_whole():
+    kept = pickle.loads((SAMPLES / "costs-0.3.pkl").read_bytes())
+    for loss, penalty, upper, method in kept["fits"]:
+        result = mg.minimize(kept["A"], loss, penalty, method=method)
+        assert result.status == "solved" and result.upper == pytest.approx(upper, rel=2e-4)
+
+
 def examples(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 

@@ -45,7 +45,7 @@ def on_unit_ball(game: Game, capacity: int, mixed: int) -> Iterator[Candidate]:
 
 
 def _known_before(game: Game, first: Vector) -> list[tuple[Vector, Vector]]:
-    """Remembered products, up to a run that began as this one does: that is retraced for free."""
+    """Remembered products, up to a run that began as this one does: that is replayed for free."""
     least = (1 - 1e-13) * norm(first)
     pairs = game.recalled(False)[1:]  # the first is only a probe
     return list(takewhile(lambda pair: dot(pair[0], first) < least * norm(pair[0]), pairs))
