@@ -125,7 +125,9 @@ def _rivals(scan: Scan) -> dict[str, dict[Any, Callable[[_Watched], None]]]:
     if scan.size == "squared":
         return {"lsqr": {"": partial(_lsqr, scan)}}
     size = spectral_norm(scan.A)
-    tried: list[Any] = [("pyproximal PrimalDual", _primal_dual, (0.03, 0.1, 0.3, 1, 3, 10, 30))]
+    tried: list[Any] = [
+        ("pyproximal PrimalDual", _primal_dual, (0.03, 0.01, 0.003, 0.1, 0.3, 1, 3, 10))
+    ]
     if scan.background is None:
         tried.append(("fista", _fista, (20, 60)))
     if scan.size == "anisotropic" and scan.low == -np.inf:

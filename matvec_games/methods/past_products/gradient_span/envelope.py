@@ -11,7 +11,7 @@ from ....costs.base import Cost
 # Times y's length over a typical residual's. A constraint must be met, and so needs far more.
 _FOR_PRICES, _FOR_CONSTRAINTS = 1.0, 40.0
 _LEAST_RESIDUAL = 1e-2  # of the data, where most of it is fitted exactly
-_MOST_CHANGE = 2.0
+_MOST_CHANGE, _STIFFEST = 2.0, 1e8  # factors: at one move; in all, which only infeasibility nears
 
 
 class Envelope:
@@ -27,6 +27,7 @@ class Envelope:
         is_constraint = loss.value(0 * data) == math.inf and not loss.has_gradient
         self._factor = _FOR_CONSTRAINTS if is_constraint else _FOR_PRICES
         self.stiffness = self._factor * slope / (norm(data) or 1.0)
+        self._most = _STIFFEST * self.stiffness
 
     def gradient(self, z: Vector) -> Vector:
         return self.loss.dual.prox(self._centre + self.stiffness * z, self.stiffness)
@@ -49,4 +50,5 @@ class Envelope:
         residual = float(np.median(np.abs(z - self._data))) * math.sqrt(z.size)
         if size := max(residual, _LEAST_RESIDUAL * norm(self._data)):
             change = self._factor * norm(self._centre) / size / self.stiffness
-            self.stiffness *= min(max(change, 1 / _MOST_CHANGE), _MOST_CHANGE)
+            change = min(max(change, 1 / _MOST_CHANGE), _MOST_CHANGE)
+            self.stiffness = min(change * self.stiffness, self._most)
