@@ -271,6 +271,13 @@ def test_a_count_of_0_may_have_a_mean_of_0():
     assert Poisson([4, 0]).value([4, -1]) == Poisson([4, 0]).value([0, 1]) == INF
 
 
+def test_a_count_that_no_x_can_explain_is_named():
+    box = referee.Box(A * (np.arange(N) != 7)[:, None])
+    with pytest.raises(ValueError, match=r"row 7 of A is 0.*background"):
+        mg.minimize(box, Poisson(COUNTS + 1), TV + POSITIVE)
+    assert box.count <= 2
+
+
 def soft(v, step):
     return np.sign(v) * np.maximum(np.abs(v) - 0.3 * step, 0)
 

@@ -16,6 +16,7 @@ from ...._compiled import dot, norm
 from ...._types import Vector
 from ....costs.base import FAR, Cost
 from ....costs.composed import is_zero
+from ....costs.poisson import Poisson
 from ....game import Candidate, Game
 from ....game.pace import Pace
 from ....rounding import Error
@@ -78,6 +79,7 @@ class _Run:
         yield game.candidate(*best)
         y, gained, idle = terms.top(game.start_y), 0.0, 0
         if not self._has_gradient_at(best):
+            self._refuse_counts_on_empty_rows()
             self._loss = Envelope(self._given, y, self._data, norm(y) or self._slope())
         while min(pace.record(game.gap).idle, idle) < _PATIENCE:
             around = self._expand(best, latest, y)
@@ -103,6 +105,17 @@ class _Run:
         loss, scores = self._given, self._terms.top(point.scores)
         is_inside = loss.feasible_scale(scores, Error()) == 1 and loss.nominal(scores) < math.inf
         return loss.has_gradient and is_inside
+
+    def _refuse_counts_on_empty_rows(self) -> None:
+        """A detector's corners often see nothing of the image, and no x can then explain them."""
+        is_empty = self._game.sizes.rows == 0
+        if isinstance(self._given, Poisson) and is_empty.any():
+            is_bad = is_empty & (self._given.counts > 0) & (self._given.background == 0)
+            if is_bad.any():
+                raise ValueError(
+                    f"row {is_bad.argmax()} of A is 0, but its count is not, so the loss is "
+                    "infinite for every x; give Poisson a background, or set such counts to 0"
+                )
 
     def _slope(self) -> float:
         """A guess at y's length: what a fit to the data is worth, over the data's length."""

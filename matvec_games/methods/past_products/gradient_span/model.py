@@ -145,4 +145,4 @@ class Model:
     def dual_point(self, shift: Vector) -> tuple[Vector, Vector]:
         """y and A.T @ y."""
         Q, apply = self._span.store.directions, self._ledger.apply
-        return self._around.gradient + apply(Q.T, shift), self.gradient + apply(self.W.T, shift)
+        return apply(Q.T, self._slope + shift), self.gradient + apply(self.W.T, shift)
