@@ -29,7 +29,10 @@ class L1(Separable):
         return np.asarray(self.weight * np.abs(z - self.centre))
 
     def _unclipped(self, v: Vector, step: float) -> Vector:
-        away, most = v - self.centre, step * self.weight
+        most = step * self.weight
+        if isinstance(self.centre, float) and not self.centre:  # as nearly always, at half the time
+            return np.asarray(v - v.clip(-most, most))
+        away = v - self.centre
         return np.asarray(self.centre + (away - np.clip(away, -most, most)))
 
     def prox(self, v: Vector, step: float) -> Vector:

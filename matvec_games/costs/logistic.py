@@ -50,6 +50,14 @@ def _chances(margins: Vector, steps: Vector) -> Vector:
     return out
 
 
+@kernel
+def _sigmoids(margins: Vector) -> Vector:
+    """Of minus the margins, in place."""
+    for i in range(margins.size):
+        margins[i] = sigmoid(-margins[i])[0]
+    return margins
+
+
 def softplus(z: Vector) -> Vector:
     """log(1 + exp(z)), several times faster than numpy's logaddexp."""
     return np.asarray(np.maximum(z, 0) + np.log1p(np.exp(-np.abs(z))))
@@ -68,7 +76,7 @@ class Logistic(Separable):
         return np.asarray(self.C * softplus(-self.signs * z))
 
     def gradient(self, z: Vector) -> Vector:
-        return np.asarray(-self.signs * self.C / (1 + np.exp(np.minimum(self.signs * z, 700))))
+        return np.asarray(_sigmoids(self.signs * z) * (-self.signs * self.C))
 
     def _chances(self, v: Vector, step: float) -> Vector:
         return _chances(self.signs * v, np.full(v.size, step) * self.C)

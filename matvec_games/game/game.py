@@ -239,9 +239,12 @@ class Game:
         """
         self.state.goal.wider_radius = _WIDER_RADIUS
 
-    def settle_cost(self) -> None:
-        """Under `cost="measure"`, take the products' times so far as their cost."""
-        if (cost := self.oracle.settle_cost()) is not None:
+    def settle_cost(self, least: float = 0.0, most: float = math.inf) -> None:
+        """Under `cost="measure"`, take the times so far as the cost, if that is below `most`.
+
+        It is raised to `least`, below which a repeat of the run would have begun in another way.
+        """
+        if (cost := self.oracle.settle_cost(least, most)) is not None:
             self.note(f"a product was measured at cost={cost:.3g}; declare that to repeat this run")
 
     def observe(self, candidate: Candidate) -> None:

@@ -16,8 +16,7 @@ from .protocol import has_round_player
 Steps = Iterator[Candidate]
 
 _LOOK_EVERY = 15  # candidates
-_TRIAL = 6  # products, after which their cost is known, if it is measured
-_USUAL = 100  # products of a model, while the gap's trend does not say
+_TRIAL = 5  # products before the first prediction of time, which show their cost
 _PATIENCE = 1500  # first-order products that do not halve the gap
 _QUICK_RANK, _BEARABLE_RANK = 400, 1000  # terms of a model
 _SHRINKING, _BRISK = 0.85, 0.65  # of the last look's rank and gap, for a fall
@@ -52,27 +51,25 @@ def _low_rank(game: Game) -> float:
 
 def until_first_order_pays(game: Game, steps: Steps) -> Steps:
     """No model of low rank fits, or first-order steps are predicted to take less time."""
-    rank, gap, pace, total = math.inf, math.inf, Pace(), game.ledger.total
-    work, products, is_on_trial = total.work, game.oracle.multiplied, True
+    rank, gap, pace, oracle = math.inf, math.inf, Pace(), game.oracle
+    first, work, products = oracle.multiplied, oracle.own_work, 0
     for count, candidate in enumerate(steps, 1):
         yield candidate
-        pace.record(game.gap, spent := game.oracle.multiplied)
+        pace.record(game.gap, spent := oracle.multiplied - first)
         if count % _LOOK_EVERY == 0:
             before, rank = rank, _rank_needed(game, candidate)
             if rank > max(_low_rank(game), _SHRINKING * before) and not game.gap < _BRISK * gap:
                 return
             gap = game.gap
-        elif not (is_on_trial and spent >= _TRIAL):
+        if spent < _TRIAL + 1.3 * products:
             continue
-        is_on_trial = False
-        game.settle_cost()
-        if (cost := timing.product(game)) is not None and spent > products:
-            own = max((total.work - work) / (spent - products) - cost, 0.0)
-            left = min(max(pace.still_needed(game.target()), _USUAL), _USUAL + 2 * spent)
-            instead = timing.first_order_for(spent + left) - timing.first_order_for(spent)
-            if timing.first_order(game, instead) < timing.model(game, left, own):
+        game.settle_cost(least=timing.break_even(game))
+        if timing.product(game) is not None:
+            left = min(max(pace.still_needed(game.target()), 1), timing.USUAL + spent)
+            each = (oracle.own_work - work) / (spent - products)
+            if timing.first_order(game, timing.instead_of(left)) < timing.model(game, left, each):
                 return
-        work, products = total.work, spent
+        work, products = oracle.own_work, spent
 
 
 def until_model_pays(game: Game, steps: Steps) -> Steps:
@@ -124,7 +121,7 @@ def until_reading_pays(game: Game, steps: Steps, reader: Reader) -> Steps:
             first = oracle.used - 1
         used, stride = oracle.used, max(stride, oracle.used - used)
         pace.record(game.gap, (used - first) / width)
-        if _is_copy_slower(game, used):
+        if _is_copy_slower(game, used - first):
             continue
         room = most - used - stride
         if reader.missing_at_most > room and room < reader.missing <= oracle.remaining:
@@ -151,7 +148,7 @@ def _calls_needed(game: Game, pace: Pace, reader: Reader) -> float:
     # Remembered products shorten a run too, so what they leave to read must be less than few.
     if min(whole, 2 * reading) <= _FEW:
         # Workers leave their first rounds half empty, and `pace` counts only full ones.
-        is_due = pace.spent >= min(_TRIAL, reading / (4 if traits.is_concurrent else 2))
+        is_due = pace.spent >= min(_TRIAL + 1, reading / (4 if traits.is_concurrent else 2))
         return pace.still_needed(game.target()) if is_due else 0.0
     if not game.problem.is_on_unit_ball:
         is_due = pace.spent >= _UNKNOWN_END * reading

@@ -1,10 +1,11 @@
 """The plan of `auto`, as a table: when a stage applies, its engine, and when it hands over."""
 
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from typing import NamedTuple
 
 from ..game import Candidate, Game
-from . import hand_over
+from . import hand_over, timing
 from .first_order.conjugate_gradients import conjugate_gradients, is_quadratic
 from .first_order.restarted_fista import RestartedFista
 from .first_order.restarted_pdhg import RestartedPdhg
@@ -81,9 +82,11 @@ def _model(game: Game, memory: int) -> Steps:
 
 
 def _first_order(game: Game, memory: int) -> Steps:
+    method: BaseMethod = RestartedFista() if game.y_cost.dual.is_smooth else RestartedPdhg()
     if game.problem.is_on_unit_ball:
-        return _run(game, RestartedFista(_FISTA_LOOKAHEAD))
-    return _run(game, RestartedFista() if game.y_cost.dual.is_smooth else RestartedPdhg())
+        method = RestartedFista(_FISTA_LOOKAHEAD)
+    with game.oracle.sampling() if timing.is_cheap(game) else nullcontext():
+        yield from _run(game, method)
 
 
 _SPECIALISTS = (
@@ -96,7 +99,11 @@ _ON_PRODUCTS = (
     Stage(_is_least_squares, lambda g, _: conjugate_gradients(g), hand_over.until_model_pays),
     Stage(_needs_gradient_span, gradient_span, hand_over.until_it_ends),
     Stage(lambda g: not _can_model(g), _first_order),
-    Stage(_can_step, _model, hand_over.until_first_order_pays),
+    Stage(
+        lambda g: _can_step(g) and not timing.first_order_wins(g),
+        _model,
+        hand_over.until_first_order_pays,
+    ),
     Stage(_can_step, _first_order, hand_over.until_model_pays),
     Stage(_can_model, _model),
 )

@@ -4,16 +4,15 @@ They come from shapes, counts and a product's cost, and never from the clock, so
 unit is one multiply-add of a sparse product, which takes about a nanosecond.
 """
 
-import math
-
 from ..game import Game
 from .protocol import has_jacobians
 
 # Beside each product: a fixed time, and one for each of the n + d entries.
-_FIRST_ORDER, _MODEL = (40_000, 6), (300_000, 25)
+_FIRST_ORDER, _MODEL = (30_000, 4), (300_000, 30)
 _DENSE_SPEED, _BLAS_SPEED = 3, 10  # multiply-adds in that unit: of a model; of a factorisation
 _NEWTON_STEPS = 60  # in a typical finish
-_MODELS_PRODUCTS = 5  # times the root of a first-order method's; on games and fits, 3 to 8
+USUAL, _USUAL_WORK = 100, 130  # a typical model: its products; its work for each, and each entry
+_MODELS_LEAD, _WARM_UP = 5, 20  # the lead in products is from 1 to 10 on games and fits
 
 
 def product(game: Game) -> float | None:
@@ -36,13 +35,28 @@ def model(game: Game, products: float, work: float) -> float:
     return products * ((product(game) or 0.0) + _beside(game, _MODEL) + work / _DENSE_SPEED)
 
 
-def model_for(first_order_products: float) -> float:
-    """The products that a model needs instead. The harder the problem, the more it saves."""
-    return min(_MODELS_PRODUCTS * math.sqrt(first_order_products), first_order_products)
+def instead_of(models_products: float) -> float:
+    """The first-order products that would do the same, from a start without momentum."""
+    return _MODELS_LEAD * models_products + _WARM_UP
 
 
-def first_order_for(models_products: float) -> float:
-    return max((models_products / _MODELS_PRODUCTS) ** 2, models_products)
+def break_even(game: Game) -> float:
+    """The cost of a product below which a typical model is slower than first-order steps."""
+    steps, work = instead_of(USUAL), _USUAL_WORK * sum(game.shape) / _DENSE_SPEED
+    own = USUAL * (_beside(game, _MODEL) + work) - steps * _beside(game, _FIRST_ORDER)
+    return float(f"{own / (steps - USUAL):.2g}")  # as a report would print it
+
+
+def first_order_wins(game: Game) -> bool:
+    """Before any step. A first product is the slowest, so if that was quick, all will be."""
+    game.settle_cost(most=break_even(game))
+    return (cost := product(game)) is not None and cost < break_even(game)
+
+
+def is_cheap(game: Game) -> bool:
+    """Whether a product takes so little time that testing and keeping its answer would show."""
+    cost = product(game)
+    return cost is not None and cost < 10 * break_even(game)
 
 
 def spent(game: Game, steps: int) -> float:

@@ -34,6 +34,13 @@ class _Doubt(NamedTuple):
     """If so the run must end, and the only question is what to blame."""
 
 
+def _bias(*pairs: _Pair) -> float:
+    """In float32, equal terms round alike, so the relative error grows with their number."""
+    queries = [query[query != 0] for query, answer in pairs if fits_float32(answer) and query.any()]
+    ties = (np.unique(query, return_counts=True)[1].max() for query in queries)
+    return FLOAT32_UNIT * float(sum(ties))
+
+
 class Audit:
     """Holds a random forward product and the latest adjoint one, and tests others against them.
 
@@ -144,7 +151,7 @@ class Audit:
         (x, Ax), (y, ATy) = forward, adjoint
         mismatch, allowed = abs(dot(y, Ax) - dot(ATy, x)), _NEVER_ROUNDING * self._entry * length
         if mismatch > allowed * norm(y):
-            allowed += 2 * self.noise * norm(x)
+            allowed += 2 * self.noise * norm(x) + self._entry * length * _bias(forward, adjoint)
             if mismatch > allowed * float(np.abs(y).sum()):
                 self._doubt = _Doubt(forward, adjoint, True)
         return mismatch

@@ -117,6 +117,9 @@ def _declared(operator: Any, name: str) -> float | None:
 
 def _checked(answer: Any, name: str, shape: tuple[int, ...]) -> Array:
     """Return a float64 copy of an answer, which its owner is then free to overwrite."""
+    is_plain = type(answer) is np.ndarray and answer.dtype == np.float64 and answer.shape == shape
+    if is_plain and answer.ndim == 1 and math.isfinite(dot(copy := answer.copy(), copy)):
+        return copy
     try:
         answer = as_numpy(answer)
         is_sparse = not isinstance(answer, np.ndarray) and sp.issparse(answer)

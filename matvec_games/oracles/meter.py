@@ -84,7 +84,7 @@ class MeteredOracle:
         self.witnesses: list[Listener] = []
         """These are told only of the products that were paid for in this run."""
         self._listeners: list[Listener] = []
-        self.stopwatch = Stopwatch()
+        self.stopwatch, self._paid = Stopwatch(), 0
         self._is_sampling = False
         self._is_settling = self._is_proving = self._has_forgotten = False
         self._counted: set[bool] = set()  # the sides whose remembered products are all counted
@@ -123,12 +123,17 @@ class MeteredOracle:
         """As `used`, but on a method's own matrix it counts the products with that."""
         return self.used
 
-    def settle_cost(self) -> float | None:
+    @property
+    def own_work(self) -> float:
+        """The work beside these products, which a run that replays them has too."""
+        return self.ledger.total.work - self._paid * self._cost
+
+    def settle_cost(self, least: float, most: float) -> float | None:
         """Returns the cost if this is when it has been measured."""
         if not self.traits.measures_cost or self.traits.cost is not None:
             return None
-        if (cost := self.stopwatch.cost(self.shape, self.journal)) is not None:
-            self.ledger.charge(self.counts.matvecs * (cost - self._cost), 0)
+        if (cost := self.stopwatch.cost(self.shape, self.journal, least, most)) is not None:
+            self.ledger.charge(self._paid * (cost - self._cost), 0)
             self.traits, self._cost = replace(self.traits, cost=cost), cost
         return cost
 
@@ -248,6 +253,7 @@ class MeteredOracle:
 
     def _charge(self, forward: int, adjoint: int) -> None:
         """One round."""
+        self._paid += forward + adjoint
         self.ledger.count_round(False, forward)
         if adjoint:
             self.ledger.count("adjoint", adjoint)
@@ -470,14 +476,13 @@ class OwnMatrix(MeteredOracle):
 
     def __init__(self, matrix: Matrix, outer: MeteredOracle) -> None:
         super().__init__(matrix, outer.ledger, deadline=outer.deadline)
-        self._products = 0
 
     @property
     def multiplied(self) -> int:
-        return self._products
+        return self._paid
 
     def _charge(self, forward: int, adjoint: int) -> None:
-        self._products += forward + adjoint
+        self._paid += forward + adjoint
         self.ledger.product((forward + adjoint) * int(self._cost), self.shape[not adjoint])
 
     def report_reads(self, *, rows: int = 0, columns: int = 0) -> None:

@@ -16,7 +16,9 @@ class Stopwatch:
         self.seconds += seconds
         self._quickest[adjoint] = min(self._quickest[adjoint], seconds)
 
-    def cost(self, shape: tuple[int, int], journal: QueryLog | None) -> float | None:
+    def cost(
+        self, shape: tuple[int, int], journal: QueryLog | None, least: float, most: float
+    ) -> float | None:
         """The nanoseconds of a call, to two digits. Each side's quickest leaves out any warm-up.
 
         A journal keeps the figure, as the answer to a query of NaN, for the run that resumes.
@@ -26,7 +28,8 @@ class Stopwatch:
             return float(kept[0])
         if not (times := [seconds for seconds in self._quickest if seconds < math.inf]):
             return None
-        cost = float(f"{max(1e9 * sum(times) / len(times), 1.0):.2g}")
+        if (cost := max(float(f"{1e9 * sum(times) / len(times):.2g}"), least, 1.0)) >= most:
+            return None
         if journal:
             journal.record(False, query, np.full(shape[0], cost))
         return cost

@@ -29,11 +29,13 @@ class Prover:
         self._certificate, self._goal, self._error = certificate, game.state.goal, game.state.error
         self.zero_margin = ZeroMargin(game, certificate)
         self._floor_set_at = math.inf
-        at_origin = max(
-            (abs(s.nominal) for s in certificate.sides if math.isfinite(s.nominal)), default=0.0
-        )
-        is_written = has_written_part(game.x_cost) or has_written_part(game.y_cost)
-        self._cancellation = share(8) * at_origin * is_written
+        self._cancellation = 0.0
+        if has_written_part(game.y_cost) or has_written_part(game.x_cost):
+            at_zero = (
+                cost.conjugate(np.zeros(n))
+                for cost, n in zip(game.problem.costs(True), game.shape, strict=True)
+            )
+            self._cancellation = share(8) * sum(abs(v) for v in at_zero if math.isfinite(v))
         """What a user's formula may lose, as one does that expands a square."""
 
     def looks_solved(self) -> bool:

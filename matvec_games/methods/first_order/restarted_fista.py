@@ -13,6 +13,7 @@ from ...game import Candidate, Game
 from ..preconditioning import preconditioned
 from ..protocol import BaseMethod, Needs
 from .smooth_loss import on_smooth_loss
+from .spacing import Spacing
 
 
 @kernel
@@ -80,6 +81,7 @@ class RestartedFista(BaseMethod):
         known = game.oracle.traits.row_norm if game.row_set.groups == 1 else None
         lipschitz = (known or game.scale or 1.0) ** 2
         t, levels = 1.0, np.zeros(game.row_set.groups)
+        spacing = Spacing(game)
         while lipschitz > 1e-30 * game.scale**2:
             t_new = (1 + math.sqrt(1 + 4 * t * t)) / 2
             momentum = (t - 1) / t_new
@@ -93,7 +95,8 @@ class RestartedFista(BaseMethod):
                 point = _ascended(y, y_old, momentum, stretch / lipschitz, scores)
                 y_new = game.row_set.project(point, ledger, levels)
                 g_new = game.rmatvec(y_new)
-                yield game.candidate(x, scores, y_new, g_new)
+                if spacing.is_due():
+                    yield game.candidate(x, scores, y_new, g_new)
                 distance, overshoot = _correction(y_new, y, y_old, momentum)
                 ledger.elementwise(n, 3)
                 ledger.reduction(n + d, 2)

@@ -23,6 +23,7 @@ _SUFFICIENT, _NECESSARY, _OVERDUE = 0.2, 0.8, 0.36
 # At a restart, the norm's estimate falls to this many times what the last steps showed, as it must
 # when few entries move; but at most to this share.
 _HEADROOM, _FORGETTING = 3.0, 0.25
+_SMOOTHING = 0.5  # the weight of the last moves in the ratio of the two steps
 _SAFETY = 1.05  # over the norm that a move shows, which only nears the true one from below
 _ROUNDING = 1e-8  # of a point: a smaller move shows nothing about A
 
@@ -103,9 +104,10 @@ def _steps(game: Game) -> Iterator[Candidate]:
             last = residual
             for parts in zip(state, new, anchor, strict=True):
                 _reflect(*parts, k)
+        trust = min(k / (_OVERDUE * steps), 1.0)  # a short period shows little of the problem
         if has_units and min(moves := (norm(new_x - anchor[0]), norm(new_y - anchor[2]))) > 0:
-            ratio = math.sqrt(ratio * moves[0] / moves[1])
-        anchor, size = new, min(max(_HEADROOM * seen, _FORGETTING * size), size)
+            ratio *= (moves[0] / moves[1] / ratio) ** (_SMOOTHING * trust)
+        anchor, size = new, size * min(max(_HEADROOM * seen / size, _FORGETTING), 1.0) ** trust
         x_cost, y_cost = game.tilted(False, new_x), game.tilted(True, new_y)
 
 
