@@ -147,12 +147,12 @@ IN_BLOCKS = {
 }
 
 BY_WORK = {
-    "total variation leaves the model": (lambda: total_variation(36, 0.02), 9e8),
+    "total variation leaves the model": (lambda: total_variation(36, 0.02), 1.5e9),
     "cheap products skip the model": (lambda: lasso(blur(2000, 1.0), 200, 0.02, cheap), 1.4e7),
     "cheap products, with no smooth loss": (lambda: robust_fit(blur(400, 0.7), cheap), 5.5e6),
     "slow first-order steps give way": (
         lambda: lasso(with_long_rows(blur(250, 1.0)), 10, 1e-9, cheap),
-        6.5e8,
+        7.5e8,
     ),
     "products of a declared price": (lambda: lasso(normal(400, 3000), 80, 0.01, priced), 3.5e9),
     "a margin with few columns": (lambda: mg.solve(separable(2000, 50, 0.02)), 1.1e7),

@@ -119,9 +119,11 @@ def test_float32_is_measured_and_a_tighter_tolerance_gives_no_worse_bound():
 @pytest.mark.parametrize("solve", [mg.solve, lambda A, **k: mg.minimize(A, Squares(1), L1(), **k)])
 def test_a_callback_gets_the_best_x_which_the_history_does_not_keep(solve):
     seen = []
-    result = solve(referee.Box(referee.separable()), callback=lambda now: seen.append(now.x))
+    result = solve(
+        referee.Box(referee.separable()), callback=lambda now: seen.append(now.x) or len(seen) > 3
+    )
     assert seen and all(x.shape == (20,) and not x.flags.writeable for x in seen)
-    assert np.allclose(seen[-1], result.x, atol=0.05)
+    assert np.allclose(seen[-1], result.x)
     assert all(entry.x is None for entry in result.history)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._compiled import dot, norm
 from .._types import LinearMap, Vector
-from ..rounding import NOISE_SAFETY, fits_float32
+from ..rounding import FLOAT32_UNIT, NOISE_SAFETY, fits_float32
 from .base import Oracle
 from .blame import inexact, not_semidefinite, rescaling_error, wrong_adjoint
 from .protocol import InconsistentOracleError
