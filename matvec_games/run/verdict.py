@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from ..game.error import MEASURED_SAFETY
+
 _FLOAT32_SLACK = 0.01  # of the value
 
 
@@ -26,5 +28,5 @@ def has_converged(bounds: Bounds, in_float32: bool) -> bool:
     """For a whole or a restricted duality gap. Float32's rounding may keep either one open."""
     gap = bounds.upper - bounds.lower
     if in_float32 and gap <= _FLOAT32_SLACK * abs(bounds.lower):
-        gap -= bounds.rounding
+        gap -= bounds.rounding * (1 + 1 / MEASURED_SAFETY)  # the allowance, and the error itself
     return gap <= bounds.allowed

@@ -15,7 +15,7 @@ from .salvage import is_quick, salvage
 from .span import LEAST_NEW, Span
 
 USUAL_MEMORY = 1 << 29
-_ROUGHEST = {UNIT: 1e-10, FLOAT32_UNIT: 1e-5}  # relative errors in a line that is solved for
+_ROUGHEST = {UNIT: 1e-10, FLOAT32_UNIT: 1e-6}  # relative errors in a line that is solved for
 _PIECE = 64  # products between two looks at the limits, where blocks have no declared width
 _LEAST_NEW_WITH_NOISE = 0.3  # of a query; less would magnify its answer's error
 
