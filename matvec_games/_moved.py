@@ -34,6 +34,7 @@ MOVED = {
     "game.unit_ball": ["game.released"],
     "game.row_set": ["costs.row_set"],
     "methods.subspace": ["methods.past_products.subspace"],
+    "methods.past_products.round_player": ["methods.past_products.isotropic"],
     **{f"methods.{name}": [f"methods.rivals.{name}"] for name in _RIVALS.split()},
     **{f"cli.formats.{name}": [f"io.{name}"] for name in _READERS.split()},
 }

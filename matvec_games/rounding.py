@@ -49,8 +49,8 @@ class Error(NamedTuple):
         return Error(factor * self.each, factor * self.length)
 
 
-def share(terms: float) -> float:
-    """The most that a sum of so many terms errs by, in any order, over the sum of their sizes."""
+def gamma_n(terms: float) -> float:
+    """Higham's bound on the error in a sum of so many terms, over the sum of their sizes."""
     return (terms + _FORMULA) * UNIT / (1 - (terms + _FORMULA) * UNIT)
 
 
@@ -60,11 +60,11 @@ def sum_above(terms: Array | list[float]) -> float:
     For a matrix, there is one for each column.
     """
     if (terms := np.asarray(terms, np.float64)).ndim > 1:
-        sums = terms.sum(axis=0) + share(len(terms) + 1) * np.abs(terms).sum(axis=0)
+        sums = terms.sum(axis=0) + gamma_n(len(terms) + 1) * np.abs(terms).sum(axis=0)
         return np.where(np.isfinite(sums), sums, math.inf)  # type: ignore[return-value]
     if not math.isfinite(size := float(np.abs(terms).sum())):
         return math.inf
-    return exact_sum(terms) + (share(0) + share(terms.size) ** 2) * size
+    return exact_sum(terms) + (gamma_n(0) + gamma_n(terms.size) ** 2) * size
 
 
 def length_above(vector: Vector, error: Error | None = None) -> float:
@@ -89,7 +89,7 @@ def add_product(high: float, low: float, a: float, b: float) -> tuple[float, flo
 
 @exact_kernel
 def exact_dot(a: Vector, b: Vector) -> tuple[float, float]:
-    """a . b as two floats, whose sum errs by share(n)^2 of the terms' sizes."""
+    """a . b as two floats, whose sum errs by gamma_n(n)^2 of the terms' sizes."""
     high = low = 0.0
     for i in range(a.size):
         high, low = add_product(high, low, a[i], b[i])
@@ -98,7 +98,7 @@ def exact_dot(a: Vector, b: Vector) -> tuple[float, float]:
 
 @exact_kernel
 def exact_sum(terms: Vector) -> float:
-    """The sum, with one rounding, and share(n)^2 of the terms' sizes."""
+    """The sum, with one rounding, and gamma_n(n)^2 of the terms' sizes."""
     high = low = 0.0
     for term in terms:
         total = high + term

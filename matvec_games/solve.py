@@ -169,8 +169,8 @@ def posed(x_cost: Any, y_cost: Any) -> Pose:
     def pose(oracle: MeteredOracle) -> Problem:
         plain, terms = split(as_cost(x_cost, "x_cost"), oracle.shape[1])
         problem = Problem(oracle, y_cost, plain).with_terms(terms)
-        round_ = problem.x_cost.round
-        if oracle.traits.is_gram and (terms or round_ is None or not round_.is_centred):
+        isotropic = problem.x_cost.isotropic
+        if oracle.traits.is_gram and (terms or isotropic is None or not isotropic.is_centred):
             kind = "a zero-sum game" if problem.x_cost.is_mixture else f"the cost {x_cost!r}"
             raise TypeError(f"{kind} needs A itself: its Gram matrix does not fix the value")
         return problem

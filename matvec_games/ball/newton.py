@@ -8,7 +8,7 @@ import numpy as np
 from .._types import Vector
 from ..game import SoftmaxPoint
 from ..linalg import LinearSolver
-from ..rounding import share
+from ..rounding import gamma_n
 from .polygon import Point
 from .recycling import RecycledQuadratic
 
@@ -78,7 +78,7 @@ class BallNewton:
         """The first point from the goal back towards the present one that is no worse."""
         smoothing, ledger = centre.smoothing, centre.smoothing.ledger
         present = point.value + weight * ledger.dot(step, step) / 2
-        ceiling = present + share(0) * abs(present)
+        ceiling = present + gamma_n(0) * abs(present)
         scores = ledger.add(centre.scores, 1, smoothing.A.matvec(goal))
         for _ in range(_MOST_HALVINGS):
             trial = smoothing.at(ledger.add(centre.x, 1, goal), scores)

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._compiled import dot, norm
 from .._types import Vector
-from ..rounding import UNIT, Error, length_above, share, sum_above
-from .base import SLACK, Cost, Round, flat, number, setting, uniform
+from ..rounding import UNIT, Error, gamma_n, length_above, sum_above
+from .base import SLACK, Cost, Isotropic, flat, number, setting, uniform
 from .jacobian import Jacobian
 
 
@@ -21,7 +21,7 @@ class Ball(Cost):
         self.radius = number("Ball's radius", radius)
         self.centre = setting("Ball's centre", centre, may_be_complex=True)
         self._centre = uniform(self.centre)
-        self.round = Round(radius=self.radius, centre=self._centre)
+        self.isotropic = Isotropic(radius=self.radius, centre=self._centre)
 
     def value(self, z: Vector) -> float:
         allowed = self.radius + SLACK * norm(z := flat(z))
@@ -45,9 +45,9 @@ class Ball(Cost):
 
     def feasible(self, z: Vector) -> Vector:
         # A proof may round the length up once more.
-        if (length := length_above(away := z - self._centre)) <= self.radius * (1 - share(8)):
+        if (length := length_above(away := z - self._centre)) <= self.radius * (1 - gamma_n(8)):
             return z
-        room = self.radius * (1 - share(24)) - 2 * UNIT * norm(z - away)
+        room = self.radius * (1 - gamma_n(24)) - 2 * UNIT * norm(z - away)
         return np.asarray(self._centre + away * (max(room, 0.0) / length))
 
     def feasible_scale(self, z: Vector, error: Error) -> float:
@@ -58,9 +58,9 @@ class Ball(Cost):
         if not square:
             return math.nan
         middle = dot(z, centre) / square
-        off = length_above(0 * z, error) + share(24) * math.sqrt(square)
+        off = length_above(0 * z, error) + gamma_n(24) * math.sqrt(square)
         most = min(max(1.0, middle), middle + self.radius / square**0.5)
-        room = self.radius * (1 - share(24)) - most * off
+        room = self.radius * (1 - gamma_n(24)) - most * off
         half = (room**2 - norm(middle * z - centre) ** 2) / square
         if room <= 0 and not np.any(centre):
             return 0.0
@@ -79,7 +79,7 @@ class _Length(Cost):
     """radius |s| + centre . s."""
 
     def __init__(self, of: Ball) -> None:
-        self._of, self.round = of, Round(slope=of.radius, linear=of._centre)
+        self._of, self.isotropic = of, Isotropic(slope=of.radius, linear=of._centre)
 
     def value(self, s: Vector) -> float:
         return self._of.radius * norm(s := flat(s)) + float(np.sum(self._of._centre * s))

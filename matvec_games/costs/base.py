@@ -35,7 +35,7 @@ Setting = Any  # a number, or a flat array with one for each entry
 
 
 @dataclass(frozen=True, eq=False)
-class Round:
+class Isotropic:
     """stiffness |z|^2 / 2 + slope |z| + linear . z, within `radius` of `centre`."""
 
     stiffness: float = 0.0
@@ -54,13 +54,16 @@ class Round:
         return self.radius == 1 and not (self.stiffness or self.slope) and self.is_centred
 
 
+Round = Isotropic  # its name in older pickles
+
+
 class Cost(ABC):
     """A cost and its conjugate are two objects, each the other's `dual`.
 
     Only `value`, `prox` and `dual` are needed for a method to run, and `bound` for a proof.
     """
 
-    round: Round | None = None
+    isotropic: Isotropic | None = None
     """Declared by a cost that depends only on a length and a linear term."""
     balance: Vector | None = None
     """Signs s, if the set keeps s . z = 0. That is dual to an intercept."""
@@ -182,6 +185,10 @@ class Cost(ABC):
         """The cost of these entries while the others are 0, if it has that form."""
         return None
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Older pickles call `isotropic` by another name."""
+        vars(self).update({"isotropic" if name == "round" else name: state[name] for name in state})
+
     def _with(self, **settings: Any) -> Any:
         other = copy.copy(self)
         vars(other).pop("dual", None)
@@ -226,7 +233,7 @@ def setting(
 
 
 def uniform(checked: Setting) -> Setting:
-    """One number, if all are the same. A round cost may then be given a length for a vector."""
+    """One number, if all are the same. An isotropic cost may then take a length for a vector."""
     return first if np.all(checked == (first := np.ravel(checked)[0].item())) else checked
 
 

@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 
 from .._types import Vector
-from ..rounding import Error, share, sum_above
+from ..rounding import Error, gamma_n, sum_above
 from .base import Cost, Setting, flat
 from .box import Box
 from .jacobian import Jacobian
@@ -59,7 +59,7 @@ class ElasticNet(Separable):
         return sum(sum_above(np.abs(part._terms(z))) for part in self.parts)
 
     def bound(self, z: Vector, error: Error) -> float:
-        return sum_above([super().bound(z, error), share(len(self.parts)) * self._sizes(z)])
+        return sum_above([super().bound(z, error), gamma_n(len(self.parts)) * self._sizes(z)])
 
     def _shrunk(self, v: Vector, step: float) -> tuple[Vector, Setting]:
         """The point and the step that are left for the `L1`."""
@@ -91,7 +91,7 @@ class ElasticNet(Separable):
 class _Conjugate(Separable):
     def __init__(self, of: ElasticNet) -> None:
         self._of, is_flat, weight = of, np.equal(of.ridge, 0), of.l1.weight
-        inward = share(0) * (np.abs(of.linear) + weight) * np.not_equal(of.linear * weight, 0)
+        inward = gamma_n(0) * (np.abs(of.linear) + weight) * np.not_equal(of.linear * weight, 0)
         self.low = np.where(is_flat & np.isinf(of.low), of.linear - weight + inward, -math.inf)[()]
         self.high = np.where(is_flat & np.isinf(of.high), of.linear + weight - inward, math.inf)[()]
 
@@ -110,7 +110,7 @@ class _Conjugate(Separable):
     def bound(self, s: Vector, error: Error) -> float:
         of, ends = self._of, (self.feasible(s + side * error.entries) for side in (-1, 1))
         cancelled = sum(of._sizes(self._maximiser(end)) for end in ends)
-        return sum_above([super().bound(s, error), 2 * share(len(of.parts)) * cancelled])
+        return sum_above([super().bound(s, error), 2 * gamma_n(len(of.parts)) * cancelled])
 
     def prox(self, v: Vector, step: float) -> Vector:
         return self.feasible((v := flat(v)) - step * self._of.prox(v / step, 1 / step))

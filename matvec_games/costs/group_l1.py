@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from .._compiled import kernel
 from .._types import Array, Vector
 from ..oracles.conversion import as_numpy
-from ..rounding import Error, length_above, share, sum_above
+from ..rounding import Error, gamma_n, length_above, sum_above
 from .base import SLACK, Cost, Setting, flat, setting
 from .jacobian import Jacobian
 
@@ -55,7 +55,7 @@ class GroupL1(Cost):
     def __init__(self, groups: Any, weight: Any = 1) -> None:
         _, self.groups, counts = np.unique(_labels(groups), return_inverse=True, return_counts=True)
         self.weight = setting("GroupL1's weight", weight, least=0)
-        self._rounding = share(counts.max())
+        self._rounding = gamma_n(counts.max())
         if np.ndim(self.weight) and self.weight.size != counts.size:
             raise ValueError(
                 f"GroupL1's weight has {self.weight.size} entries, but there are "

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Vector
-from ..rounding import Error, share, sum_above
+from ..rounding import Error, gamma_n, sum_above
 from .base import Cost, flat, require_one_size, setting
 from .jacobian import Jacobian
 from .separable import Separable, bounds, moved_in
@@ -70,7 +70,7 @@ class _BestReply(Separable):
 
     def bound(self, s: Vector, error: Error) -> float:
         cancelled = sum_above(self._to._terms(self._kink + 0 * s))  # at the kink, against s z
-        return sum_above([super().bound(s, error), share(0) * cancelled])
+        return sum_above([super().bound(s, error), gamma_n(0) * cancelled])
 
     def prox(self, v: Vector, step: float) -> Vector:
         to, v = self._to, flat(v)

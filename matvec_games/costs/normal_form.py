@@ -17,7 +17,9 @@ def normal_form(x_cost: Any, y_cost: Any, shape: tuple[int, int]) -> tuple[Cost,
     """A soft margin's y cost becomes `SampleWeights`, whose y lacks the labels' signs."""
     x_cost = _merged(as_cost(x_cost, "x_cost").sized(shape[1]))
     y_cost = _merged(as_cost(y_cost, "y_cost").sized(shape[0]))
-    is_ridge = x_cost.round is not None and x_cost.round.stiffness and x_cost.round.is_centred
+    is_ridge = (
+        x_cost.isotropic is not None and x_cost.isotropic.stiffness and x_cost.isotropic.is_centred
+    )
     return x_cost, (is_ridge and _as_sample_weights(y_cost, shape[0])) or y_cost
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import xlog1py
 
 from .._types import Vector
-from ..rounding import Error, share, sum_above
+from ..rounding import Error, gamma_n, sum_above
 from .base import Cost, Setting, flat, require_one_size, setting
 from .jacobian import Jacobian
 from .separable import Separable
@@ -46,13 +46,13 @@ class Poisson(Separable):
 
     def bound(self, z: Vector, error: Error) -> float:
         """Where the count is 0, a mean that is within the error of 0 counts as 0."""
-        off = error.entries * (1 + share(0)) + share(0) * np.abs(self.background)
+        off = error.entries * (1 + gamma_n(0)) + gamma_n(0) * np.abs(self.background)
         is_on_edge = (self.counts == 0) & (np.abs(z + self.background) < off)
         z = np.where(is_on_edge, self.low + 2 * off, z)
         cancelled = self._weight * (np.abs(z + self.background - self.counts) + off)
-        moved = Error(error.each + share(0) * np.abs(self.background) * ~is_on_edge, error.length)
+        moved = Error(error.each + gamma_n(0) * np.abs(self.background) * ~is_on_edge, error.length)
         with np.errstate(invalid="ignore"):  # an infinite term makes the sum infinite
-            return sum_above([super().bound(z, moved), share(0) * sum_above(cancelled)])
+            return sum_above([super().bound(z, moved), gamma_n(0) * sum_above(cancelled)])
 
     def feasible_scale(self, z: Vector, error: Error) -> float:
         means = z + self.background
@@ -105,7 +105,7 @@ class _LogBarrier(Separable):
     def bound(self, s: Vector, error: Error) -> float:
         cancelled = sum_above(np.abs(self._parts(self.feasible(s))[0]))
         with np.errstate(invalid="ignore"):
-            return sum_above([super().bound(s, error), 2 * share(0) * cancelled])
+            return sum_above([super().bound(s, error), 2 * gamma_n(0) * cancelled])
 
     def prox(self, v: Vector, step: float) -> Vector:
         of, most = self._of, self.high

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._compiled import dot, norm
 from .._types import Vector
-from ..rounding import Error, share
+from ..rounding import Error, gamma_n
 from .base import FAR, Cost, flat
 
 _INEXACT = 1e-7  # of a point: a projection may be an iteration that stops early
@@ -49,7 +49,7 @@ class KnownSubgradients(Cost):
     def prox(self, v: Vector, step: float) -> Vector:
         z = self._of.prox((v := flat(v)) / step, 1 / step)
         s, value = v - step * z, self._of.nominal(z)
-        rounding = share(z.size) * (norm(v) * norm(z) + abs(value))
+        rounding = gamma_n(z.size) * (norm(v) * norm(z) + abs(value))
         if step < FAR:  # the cost takes a shorter step for a projection
             self._values[hash(s.tobytes())] = dot(s, z) - value, rounding
         return s

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._types import Array, Vector
-from .base import Cost, Round, Setting, flat
+from .base import Cost, Isotropic, Setting, flat
 from .jacobian import Jacobian
 from .separable import Separable, moved_in
 
@@ -18,7 +18,7 @@ class Quadratic(Separable):
     def __init__(self, linear: Setting, ridge: Setting, low: Setting, high: Setting) -> None:
         self.linear, self.ridge, self.low, self.high = linear, ridge, low, high
         if not (self._is_bounded or np.ndim(ridge)) and ridge > 0:
-            self.round = Round(stiffness=float(ridge), linear=linear)
+            self.isotropic = Isotropic(stiffness=float(ridge), linear=linear)
 
     def _terms(self, z: Vector) -> Vector:
         return np.asarray(z * (self.linear + self.ridge / 2 * z))
@@ -52,8 +52,8 @@ class QuadraticConjugate(Separable):
         self.low = np.where(is_flat & np.isinf(to.low), to.linear, -math.inf)[()]
         self.high = np.where(is_flat & np.isinf(to.high), to.linear, math.inf)[()]
         self.is_smooth = not np.any(is_flat & (to.low < to.high))
-        if to.round:
-            self.round = Round(stiffness=1 / to.ridge, linear=-to.linear / to.ridge)
+        if to.isotropic:
+            self.isotropic = Isotropic(stiffness=1 / to.ridge, linear=-to.linear / to.ridge)
 
     @property
     def is_quadratic(self) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from .._types import Array, Vector
 from .._validation import require_positive
 from ..ledger import Ledger
-from ..rounding import NEGLIGIBLE, UNIT, Error, exact_sum, share, sum_above
+from ..rounding import NEGLIGIBLE, UNIT, Error, exact_sum, gamma_n, sum_above
 from .base import SLACK, Cost, flat
 from .jacobian import Jacobian
 from .projection import project
@@ -213,7 +213,7 @@ class RowSet(RowWeights):
         if y.min() < 0:
             y = np.maximum(y, 0)
         totals = self._totals(y)
-        if np.abs(totals - self.mass).max() > share(8) and totals.min() > 0:
+        if np.abs(totals - self.mass).max() > gamma_n(8) and totals.min() > 0:
             y = y * (self.mass / totals)[self.group]
         if totals.min() <= 0 or (self.is_capped and y.max() > self.cap * (1 + SLACK)):
             return self.project(y, Ledger())
@@ -222,7 +222,7 @@ class RowSet(RowWeights):
     def infeasibility(self, y: Vector) -> Vector:
         if not self.is_capped:
             misses = [exact_sum(np.append(y[rows], -self.mass)) for rows in self.members]
-            wrong = np.abs(misses).max() / self.mass + share(y.size) ** 2
+            wrong = np.abs(misses).max() / self.mass + gamma_n(y.size) ** 2
             return np.asarray(y * (2 * wrong))
         # What the cap cuts off, and what is missing, goes to the rows that have room.
         wrong = 2 * UNIT + max(y.max() / self.cap - 1, 0.0)

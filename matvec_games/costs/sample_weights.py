@@ -8,7 +8,7 @@ import numpy as np
 
 from .._compiled import dot, kernel
 from .._types import Array, Vector
-from ..rounding import NEGLIGIBLE, UNIT, Error, exact_sums, share, sum_above
+from ..rounding import NEGLIGIBLE, UNIT, Error, exact_sums, gamma_n, sum_above
 from .base import Cost, flat
 from .hinge import Hinge, SquaredHinge
 from .jacobian import Jacobian
@@ -153,7 +153,7 @@ class SampleWeights(RowWeights):
             return y
         sums = np.array([exact_sums(self._rows(y * (self.signs == side))) for side in (1, -1)])
         least = sums.min(axis=0)
-        if not (is_off := np.abs(sums[0] - sums[1]) > share(8) * least).any():
+        if not (is_off := np.abs(sums[0] - sums[1]) > gamma_n(8) * least).any():
             return y
         factors = np.divide(least, sums, np.ones_like(sums), where=is_off & (sums > 0))
         return y * np.where(self._rows(self.signs) > 0, *factors[:, :, None]).ravel()
@@ -164,7 +164,7 @@ class SampleWeights(RowWeights):
             return np.zeros(self.count)
         Y, misses = self._rows(y), np.abs(exact_sums(self._rows(y * self.signs)))
         totals = np.where(misses > 0, Y.sum(axis=1), 1)
-        return np.asarray(4 * misses / totals + share(Y.shape[1]) ** 2)
+        return np.asarray(4 * misses / totals + gamma_n(Y.shape[1]) ** 2)
 
     def infeasibility(self, y: Vector) -> Vector:
         return np.asarray((self._rows(y) * self._imbalance(y)[:, None]).ravel())

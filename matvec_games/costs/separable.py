@@ -8,7 +8,7 @@ import numpy as np
 
 from .._compiled import exact_kernel
 from .._types import Array, Vector
-from ..rounding import UNIT, Error, length_above, share, sum_above
+from ..rounding import UNIT, Error, gamma_n, length_above, sum_above
 from .base import SLACK, Cost, Setting, flat, require_one_size, setting
 
 
@@ -60,11 +60,13 @@ class Separable(Cost):
             return sum_above(near)
         # A term rises no faster than its chord, and all the terms share one length.
         far = self.largest_terms(z, off)
-        doubt = Error(share(0) * (np.abs(far) + np.abs(near)))
+        doubt = Error(gamma_n(0) * (np.abs(far) + np.abs(near)))
         return sum_above(np.append(near, length_above(far - near, doubt)))
 
     def largest_terms(self, z: Vector, off: Vector | float) -> Vector:
-        off = off + share(0) * (off + np.abs(z))  # a term's formula is exact for an entry this near
+        off = off + gamma_n(0) * (
+            off + np.abs(z)
+        )  # a term's formula is exact for an entry this near
         return np.maximum(*(self._terms(self.feasible(z + side * off)) for side in (-1, 1)))
 
     def feasible_scale(self, z: Vector, error: Error) -> float:
@@ -76,7 +78,7 @@ class Separable(Cost):
         )
         if least <= 1 <= most and not np.any(off):
             return 1.0
-        least, most = least * (1 + share(8)), most * (1 - share(8))
+        least, most = least * (1 + gamma_n(8)), most * (1 - gamma_n(8))
         return float(min(max(1.0, least), most)) if least <= most else math.nan
 
     def tied(self, sizes: Vector) -> Vector:

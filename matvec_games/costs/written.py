@@ -18,7 +18,7 @@ from .._types import Vector
 from ..ledger import Ledger
 from ..oracles.conversion import as_numpy
 from ..oracles.protocol import OracleError
-from ..rounding import UNIT, Error, share
+from ..rounding import UNIT, Error, gamma_n
 from .base import FAR, Cost, flat
 from .jacobian import Differences, Jacobian, by_differences
 from .prox_only import KnownSubgradients, ValueByCall
@@ -179,7 +179,7 @@ class Written(Cost):
 
     def _blur(self, z: Vector) -> float:
         """The rounding in a projection."""
-        return 4 * share(z.size) * norm(z) * self._has_edge
+        return 4 * gamma_n(z.size) * norm(z) * self._has_edge
 
     def _holds(self, z: Vector) -> bool:
         return not self._has_edge or (
@@ -197,7 +197,7 @@ class Written(Cost):
         return inside
 
     def infeasibility(self, z: Vector) -> Vector:
-        return np.abs(self._nearest(z) - z) + share(z.size) * np.abs(z) * self._has_edge
+        return np.abs(self._nearest(z) - z) + gamma_n(z.size) * np.abs(z) * self._has_edge
 
     def _uphill(self, z: Vector, nudge: float) -> Vector:
         """The direction in which the cost rises near z, or the set ends."""
@@ -212,7 +212,9 @@ class Written(Cost):
     def bound(self, z: Vector, error: Error) -> float:
         """The cost at the likeliest corners of twice the error, since not all can be tried."""
         is_exact = not np.any(error.entries)  # a player's own point, which may lie on the edge
-        off = 2 * (error.entries + share(z.size) * np.abs(z) + (error.entries > 0) * self._blur(z))
+        off = 2 * (
+            error.entries + gamma_n(z.size) * np.abs(z) + (error.entries > 0) * self._blur(z)
+        )
         if (worst := self.value(z)) < math.inf and off.any():
             for slope in (self._uphill(z, max(_NEAR * norm(z), 2 * norm(off))), z, 1.0, -1.0):
                 corner = z + np.copysign(off, slope)
@@ -220,7 +222,7 @@ class Written(Cost):
                     return math.inf
                 if (value := self.value(corner)) < math.inf or not is_exact:
                     worst = max(worst, value)
-        return worst + share(z.size) * abs(worst)
+        return worst + gamma_n(z.size) * abs(worst)
 
     def feasible_scale(self, z: Vector, error: Error) -> float:
         if not self._has_edge:

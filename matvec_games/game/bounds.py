@@ -11,7 +11,7 @@ import numpy as np
 from .._compiled import norm
 from .._types import Vector
 from ..costs.base import Cost
-from ..rounding import UNIT, Error, exact_dot, share, sum_above
+from ..rounding import UNIT, Error, exact_dot, gamma_n, sum_above
 from .problem import Problem
 
 
@@ -49,7 +49,7 @@ def evaluate(
 ) -> Evaluation:  # fmt: skip
     """A proof also allows for its own arithmetic, and takes nothing on trust."""
     x_cost, y_cost, space = problem.x_cost, problem.y_cost, problem.space
-    by_length = x_cost.round is not None and x_cost.round.is_centred
+    by_length = x_cost.isotropic is not None and x_cost.isotropic.is_centred
     if adjoint:
         if by_length:
             product, error = (
@@ -64,8 +64,8 @@ def evaluate(
     if problem.is_on_unit_ball and not is_proof:
         conjugate = y_cost.dual.bound(product, error) if error else y_cost.conjugate(product)
         return Evaluation(conjugate / length)
-    if problem.is_on_unit_ball and not 1 - share(24) < length <= 1:
-        factor = (1 - share(0)) / length
+    if problem.is_on_unit_ball and not 1 - gamma_n(24) < length <= 1:
+        factor = (1 - gamma_n(0)) / length
         point, product, error = factor * point, factor * product, error and error.scaled(factor)
     intercept = 0.0
     if is_proof and error and y_cost.balance is not None:

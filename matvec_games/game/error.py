@@ -14,7 +14,7 @@ from .._compiled import dot, kernel, norm
 from .._types import Array, Vector
 from ..oracles import MeteredOracle
 from ..oracles.precise import precise_product
-from ..rounding import FLOAT32_UNIT, UNIT, Error, fits_float32, share
+from ..rounding import FLOAT32_UNIT, UNIT, Error, fits_float32, gamma_n
 from .columns import ColumnUnits
 
 _SAFETY = 2  # over a size or an error that random products have shown
@@ -118,7 +118,7 @@ class ProductError:
     def _share(self, query: Vector) -> float:
         terms = int(np.count_nonzero(query))
         if self._is_known:
-            return self._oracle.traits.entry_error or share(terms)
+            return self._oracle.traits.entry_error or gamma_n(terms)
         if self.can_be_measured:
             return math.expm1((terms + 2) * FLOAT32_UNIT)  # the query is rounded too
         return math.expm1(max(terms, 3) * UNIT)
@@ -156,7 +156,7 @@ class ProductError:
     ) -> list[Error]:  # fmt: skip
         """Errors that each hold, for any query within `infeasibility` of this one."""
         sizes, traits, rows = np.abs(query), self._oracle.traits, self.rows
-        least = traits.precise.error if traits.precise else share(query.size) ** 2
+        least = traits.precise.error if traits.precise else gamma_n(query.size) ** 2
         is_plain = not is_precise and measured is None
         relative = self._share(query) if is_plain else least
         if measured is not None and measured.size < _FEW_ENTRIES:
@@ -191,5 +191,5 @@ class ProductError:
 
     def in_recombined(self, x_length: float, Y: Array) -> float:
         """An estimate of the error in y . (A x), where a method made it from other products."""
-        relative = max(self.usual, self._oracle.traits.entry_error or share(Y.shape[1]))
+        relative = max(self.usual, self._oracle.traits.entry_error or gamma_n(Y.shape[1]))
         return relative * x_length * float((np.abs(Y) @ self.rows).sum())

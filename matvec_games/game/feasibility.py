@@ -41,7 +41,7 @@ class Feasibility:
         problem, own = self._problem, self.sides[adjoint]
         noise = noise_in(problem, adjoint, point)
         found = evaluate(problem.members[member], adjoint, point, product, noise)
-        if problem.batch > 1 or not problem.has_units or (adjoint and not point.any()):
+        if problem.batch > 1 or not problem.is_unnormalised or (adjoint and not point.any()):
             return found.objective
         own.point, own.product, own.relaxed, own.residual = point, product, found.objective, 0.0
         own.is_outside = found.objective == math.inf or found.factor < _USELESS

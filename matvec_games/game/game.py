@@ -315,7 +315,7 @@ class Game:
         problem = replace(self.problem, oracle=OwnMatrix(matrix, self.oracle))
         copy = _surveyed(problem, self.tolerance, self.rng)
         copy.state.start, copy.state.report = self.state.start, self.state.report
-        if problem.has_units:
+        if problem.is_unnormalised:
             self.sizes.known_columns = copy.sizes.columns
         if share_claims:
             copy.state.claims, copy.state.goal = self.state.claims, self.state.goal

@@ -101,8 +101,8 @@ class Problem:
     @cached_property
     def is_on_unit_ball(self) -> bool:
         """The paper's game. A best x is 0 or has length 1, so any x stands for its direction."""
-        round_ = self.x_cost.round
-        return self.y_cost.is_mixture and round_ is not None and round_.is_unit_ball
+        isotropic = self.x_cost.isotropic
+        return self.y_cost.is_mixture and isotropic is not None and isotropic.is_unit_ball
 
     @cached_property
     def is_between_mixtures(self) -> bool:
@@ -110,7 +110,7 @@ class Problem:
         return all(cost.is_mixture and cost.balance is None for cost in (self.x_cost, self.y_cost))
 
     @property
-    def has_units(self) -> bool:
+    def is_unnormalised(self) -> bool:
         """Whether x or y may be of any size, which a method must then find out."""
         return not (self.is_on_unit_ball or self.is_between_mixtures)
 
@@ -177,7 +177,7 @@ class Problem:
     def identify(self, x: Vector) -> Vector:
         """One product that tells this problem's data from any other's."""
         answer = self.oracle.matvec(x)
-        ridge = self.x_cost.round  # checkpoints tell labels apart only under the usual one
+        ridge = self.x_cost.isotropic  # checkpoints tell labels apart only under the usual one
         if self.signs is None or ridge is None or ridge.stiffness != 1:
             return self.with_offset(x, answer)
         answer += 0.0 if self.offset is None else self.offset @ x

@@ -33,7 +33,7 @@ def features_of(problem: Problem) -> frozenset[Feature] | None:
     """None for a pair of costs that no features describe."""
     rows, features = problem.y_cost, {Feature.gram} if problem.oracle.traits.is_gram else set()
     if problem.is_soft_margin:
-        is_usual = problem.x_cost.round is not None and problem.x_cost.round.stiffness == 1
+        is_usual = problem.x_cost.isotropic is not None and problem.x_cost.isotropic.stiffness == 1
         return frozenset({Feature.soft_margin, *features}) if is_usual else None
     if problem.is_between_mixtures:
         return frozenset({Feature.zero_sum})
@@ -158,5 +158,5 @@ for _name, _member in {
 def as_domain(cost: Cost, size: int) -> Any:
     if isinstance(cost, RowSet):
         return cost
-    is_ball = cost.round is not None and cost.round.is_unit_ball
+    is_ball = cost.isotropic is not None and cost.isotropic.is_unit_ball
     return UnitBall(size) if is_ball else CostAsDomain(cost, size)

@@ -12,7 +12,7 @@ from .._compiled import dot, norm
 from .._types import Vector
 from ..costs.base import Cost
 from ..costs.rescaled import rescaled
-from ..rounding import Error, length_above, share, sum_above
+from ..rounding import Error, gamma_n, length_above, sum_above
 
 _STEPS, _MOST_GROWTH = 4, 1e4  # of the search for the constraint's multiplier
 
@@ -29,7 +29,7 @@ class Neighbourhood:
         units = np.exp2(np.round(np.log2(cost.tied(columns))))  # so that rescaling is exact
         self._cost, self._units, self._centre = rescaled(cost, 1 / units), units, units * x
         length = norm(self._centre)
-        self._radius = max(length, least_move) * (1 + share(x.size))
+        self._radius = max(length, least_move) * (1 + gamma_n(x.size))
         self.radius = self._radius * (norm(x) / length if length else 1 / float(np.median(units)))
         """In units that are normalised to leave x's own length as it is."""
 
@@ -43,7 +43,7 @@ class Neighbourhood:
         step, least = radius / (norm(s) or 1.0) or 1.0, math.inf
         for _ in range(_STEPS):
             move = norm((p := self._cost.prox(x + step * s, step)) - x)
-            rounding = share(0) * (norm(x) / step + norm(s)) * (radius + move)
+            rounding = gamma_n(0) * (norm(x) / step + norm(s)) * (radius + move)
             terms = [sum_above(s * p), -self._cost.nominal(p), (radius - move) * move / step]
             least = min(least, sum_above([*terms, rounding]))
             if move > radius / 2:
@@ -53,7 +53,7 @@ class Neighbourhood:
             return least
         each, length = error.each / self._units + 0 * s, error.length / float(self._units.min())
         within = (length_above(each) + length) * radius + length * norm(x)
-        return sum_above([least, dot(each, np.abs(x)) * (1 + share(x.size)), within])
+        return sum_above([least, dot(each, np.abs(x)) * (1 + gamma_n(x.size)), within])
 
     def ideal(self, scores: Vector) -> Vector:
         """A subgradient of the cost near x: what the scores would be after an exact solve."""

@@ -146,6 +146,6 @@ class RunState:
             or problem.batch > 1
         ):
             return None
-        if not y.any() and (round_ := problem.y_cost.round):
-            y = y + round_.linear
+        if not y.any() and (isotropic := problem.y_cost.isotropic):
+            y = y + isotropic.linear
         return None if not y.any() else y if problem.signs is None else problem.signs[0] * y

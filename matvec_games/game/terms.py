@@ -22,7 +22,7 @@ from ..oracles.audit import Audit
 from ..oracles.base import Oracle
 from ..oracles.black_box import stored_oracle
 from ..oracles.views import RowView
-from ..rounding import Error, share
+from ..rounding import Error, gamma_n
 from .error import ProductError
 
 _POWER_STEPS = 12
@@ -79,7 +79,7 @@ class CheapOperator:
             measured = error.measure(times, query, answer, sizes)
         each, length = error.of(adjoint, query, answer, slip, measured=measured)[0]
         self._ledger.product(self._cost, query.size)
-        return Error(each + 2 * share(0) * np.abs(answer), length)
+        return Error(each + 2 * gamma_n(0) * np.abs(answer), length)
 
 
 class Terms:

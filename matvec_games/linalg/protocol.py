@@ -4,7 +4,7 @@ from typing import Protocol
 
 from .._types import Vector
 from ..ledger import Ledger
-from ..rounding import share
+from ..rounding import gamma_n
 
 
 class LinearSolver(Protocol):
@@ -30,7 +30,7 @@ class Residuals:
 
     def __init__(self, b: Vector, shift: float, tolerance: float, ledger: Ledger) -> None:
         self._b, self._ledger = b, ledger
-        self._allowed = shift * max(tolerance, share(0)) ** 2
+        self._allowed = shift * max(tolerance, gamma_n(0)) ** 2
         self._best, self.since_halved = float("inf"), 0
 
     def suffice(self, x: Vector, residual: Vector) -> bool:

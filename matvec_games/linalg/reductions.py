@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from .._types import Vector
 from ..ledger import Ledger
 from ..oracles import MatvecOracle
-from ..rounding import share
+from ..rounding import gamma_n
 from .protocol import LinearSolver
 
 
@@ -38,7 +38,7 @@ class RankOneSolve:
         else:
             accuracy = tolerance / (math.sqrt(1 + weight) + weight * (1 + tolerance))
         along = ledger.dot(u, b) / (weight * shift) if weight else 0.0
-        is_parallel = ledger.norm(ledger.add(b, -along, u)) <= share(b.size) * ledger.norm(b)
+        is_parallel = ledger.norm(ledger.add(b, -along, u)) <= gamma_n(b.size) * ledger.norm(b)
         if is_parallel and not self.as_proved:
             z = self.inner.solve(u, shift, accuracy)
             y = ledger.multiply(along, z)

@@ -18,7 +18,7 @@ class Auto(BaseMethod):
     Attributes:
         memory: Bytes for the products that are kept, and as many again for reading A out. Where
             A fits, a run takes at most 1.5 min(n, d) + 10 products; or twice that, if both
-            sides are over 1,000 and neither cost is round or a mixture.
+            sides are over 1,000 and neither cost is isotropic or a mixture.
     """
 
     name: ClassVar[str] = "auto"

@@ -11,7 +11,7 @@ from ..game.pace import Pace
 from ..game.tolerance import ZERO_FLOOR
 from . import timing
 from .past_products.reading import Reader
-from .protocol import has_round_player
+from .protocol import has_isotropic_cost
 
 Steps = Iterator[Candidate]
 
@@ -32,7 +32,7 @@ _MOMENT = 1e7  # a predicted time that nobody would notice
 
 
 def _may_need_high_rank(game: Game) -> bool:
-    return game.problem.has_units and not has_round_player(game.problem)
+    return game.problem.is_unnormalised and not has_isotropic_cost(game.problem)
 
 
 def _rank_needed(game: Game, candidate: Candidate) -> float:

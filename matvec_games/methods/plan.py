@@ -19,7 +19,7 @@ from .past_products.gradient_span import gradient_span
 from .past_products.low_rank import LowRankProx
 from .past_products.reading import USUAL_MEMORY, Reader, fits
 from .past_products.subspace import Subspace
-from .protocol import BaseMethod, has_jacobians, has_round_player, on_simplices
+from .protocol import BaseMethod, has_isotropic_cost, has_jacobians, on_simplices
 
 Steps = Iterator[Candidate]
 
@@ -77,7 +77,7 @@ def _run(game: Game, method: BaseMethod) -> Steps:
 
 
 def _model(game: Game, memory: int) -> Steps:
-    is_isotropic = has_round_player(game.problem)
+    is_isotropic = has_isotropic_cost(game.problem)
     return _run(game, Subspace(memory=memory) if is_isotropic else LowRankProx(memory))
 
 
@@ -129,7 +129,7 @@ def plan(game: Game, memory: int = USUAL_MEMORY) -> Steps:
             yield from hand_over.until_reading_pays(game, steps, reader)
         del steps
         if reader.missing <= game.oracle.remaining:
-            if game.problem.has_units:  # the specialists are quicker from their own start
+            if game.problem.is_unnormalised:  # the specialists are quicker from their own start
                 game.start_from_best()
             yield from reader.finish(lambda copy: plan(copy, memory))
     else:

@@ -24,7 +24,7 @@ _LOOKS = (12, 48)  # candidates, after which it is known which columns matter
 def preconditioned(game: Game, engine: Solver) -> Iterator[Candidate]:
     """It starts the engine once more if the columns that x turns out to use are uneven."""
     problem = game.problem
-    if not problem.has_units or problem.is_soft_margin or not problem.space.has_coordinates:
+    if not problem.is_unnormalised or problem.is_soft_margin or not problem.space.has_coordinates:
         yield from engine(game)
         return
     rows = _row_factors(game)
@@ -44,7 +44,7 @@ def _spread(norms: Vector) -> float:
 
 def _can_scale(cost: Cost) -> bool:
     """An isotropic cost would lose its engine."""
-    return cost.round is None and not cost.is_mixture
+    return cost.isotropic is None and not cost.is_mixture
 
 
 def _uneven_norms(game: Game, adjoint: bool, guesses: Vector, among: Any) -> Vector | None:

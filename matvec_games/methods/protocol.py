@@ -19,8 +19,8 @@ def any_costs(problem: Problem) -> bool:
     return True
 
 
-def has_round_player(problem: Problem) -> bool:
-    return problem.x_cost.round is not None or problem.y_cost.round is not None
+def has_isotropic_cost(problem: Problem) -> bool:
+    return problem.x_cost.isotropic is not None or problem.y_cost.isotropic is not None
 
 
 def has_jacobians(problem: Problem) -> bool:

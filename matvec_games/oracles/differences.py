@@ -6,7 +6,7 @@ import numpy as np
 
 from .._compiled import kernel
 from .._types import Array, Vector
-from ..rounding import share
+from ..rounding import gamma_n
 from .base import Oracle, flat_vector
 from .traits import Traits
 
@@ -50,7 +50,7 @@ class ForwardDifferences(Oracle):
             (rows, size),
             cost=2.0 * rows,
             row_norms=np.broadcast_to(math.sqrt(2), rows),
-            entry_error=share(2 * len(shape)),
+            entry_error=gamma_n(2 * len(shape)),
             is_trusted=True,
         )
 

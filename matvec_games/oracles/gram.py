@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Array, Vector
-from ..rounding import share
+from ..rounding import gamma_n
 from .adapt import as_oracle
 from .base import Oracle
 from .precise import precise_product
@@ -48,9 +48,9 @@ class GramOracle(Oracle):
             norms = lengths_from_diagonal(
                 np.asarray(view.matrix.diagonal(), float) * view.row_signs
             )
-            least = share(0) + share(n) ** 2  # its own rounding may have left K indefinite
+            least = gamma_n(0) + gamma_n(n) ** 2  # its own rounding may have left K indefinite
             error, precise = (
-                share(0) + share(n),
+                gamma_n(0) + gamma_n(n),
                 Precise(partial(precise_product, view, False), least),
             )
         self.traits = replace(

@@ -36,7 +36,9 @@ class Convergence:
         self._game, self._problem, self._state = game, game.problem, game.state
         self._certificate, self._prover, self._goal = certificate, prover, game.state.goal
         problem = game.problem
-        self._applies = problem.has_units and problem.batch == 1 and problem.space.has_coordinates
+        self._applies = (
+            problem.is_unnormalised and problem.batch == 1 and problem.space.has_coordinates
+        )
         self._pace, self._prospects, self._next_look = Pace(), _Proof.likely, 0.0
         self._closed_at, self._aim = math.inf, 1.0
         self._seen: Vector | None = None

@@ -272,7 +272,7 @@ class Driver:
 
     def _report(self) -> bool:
         """Tell the history, the bar, the checkpoint and the callback. True means stop."""
-        ball = self._problem.x_cost.round
+        ball = self._problem.x_cost.isotropic
         if ball and ball.radius < math.inf and self.certificate.nominal[1] == -math.inf:
             return False  # against a bounded x, the very first y will give a bound
         progress = self._history.record()

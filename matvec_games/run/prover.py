@@ -14,7 +14,7 @@ from ..game.bounds import evaluate
 from ..game.error import MEASURED_SAFETY
 from ..oracles.meter import BudgetSpent
 from ..oracles.protocol import InconsistentOracleError
-from ..rounding import Error, share
+from ..rounding import Error, gamma_n
 from . import verdict
 from .certificate import Certificate
 from .zero_margin import ZeroMargin
@@ -35,7 +35,7 @@ class Prover:
                 cost.conjugate(np.zeros(n))
                 for cost, n in zip(game.problem.costs(True), game.shape, strict=True)
             )
-            self._cancellation = share(8) * sum(abs(v) for v in at_zero if math.isfinite(v))
+            self._cancellation = gamma_n(8) * sum(abs(v) for v in at_zero if math.isfinite(v))
         """What a user's formula may lose, as one does that expands a square."""
 
     def looks_solved(self) -> bool:
@@ -136,7 +136,7 @@ class Prover:
     def _may_be_zero(self, upper: float, lower: float) -> bool:
         """Games of size 1 have floors of their own, and a soft margin's value is never 0."""
         problem = self._problem
-        if problem.is_soft_margin or not (problem.has_units and self._goal.tolerance.rtol):
+        if problem.is_soft_margin or not (problem.is_unnormalised and self._goal.tolerance.rtol):
             return False
         return lower <= 0 <= upper or max(abs(lower), abs(upper)) < upper - lower
 
@@ -168,7 +168,7 @@ class Prover:
         errors = [Error(self._error.usual * terms)]
         # No proof can beat its own tightest allowance.
         if self._error.columns is not None and not problem.terms:
-            errors += self._error.of(adjoint, point, product, share(point.size) * np.abs(point))[
+            errors += self._error.of(adjoint, point, product, gamma_n(point.size) * np.abs(point))[
                 -1:
             ]
         off = max(evaluate(problem, adjoint, point, product, error) for error in errors)

@@ -77,8 +77,11 @@ def _steps(game: Game) -> Iterator[Candidate]:
     scores, gradient = game.products(x, y)
     anchor, spacing, steps = (x, scores, y, gradient), Spacing(game), 0
     yield game.candidate(*anchor)
-    size, has_units = _first_norm(game, *anchor), game.problem.has_units
-    ratio, least = step_ratio(y_cost, x_cost, game.shape, size) if has_units else 1.0, UNIT * size
+    size, is_unnormalised = _first_norm(game, *anchor), game.problem.is_unnormalised
+    ratio, least = (
+        step_ratio(y_cost, x_cost, game.shape, size) if is_unnormalised else 1.0,
+        UNIT * size,
+    )
     while True:
         x, scores, y, gradient = state = [part.copy() for part in anchor]
         first, last, seen = 0.0, math.inf, least
@@ -105,7 +108,7 @@ def _steps(game: Game) -> Iterator[Candidate]:
             for parts in zip(state, new, anchor, strict=True):
                 _reflect(*parts, k)
         trust = min(k / (_OVERDUE * steps), 1.0)  # a short period shows little of the problem
-        if has_units and min(moves := (norm(new_x - anchor[0]), norm(new_y - anchor[2]))) > 0:
+        if is_unnormalised and min(moves := (norm(new_x - anchor[0]), norm(new_y - anchor[2]))) > 0:
             ratio *= (moves[0] / moves[1] / ratio) ** (_SMOOTHING * trust)
         anchor, size = new, size * min(max(_HEADROOM * seen / size, _FORGETTING), 1.0) ** trust
         x_cost, y_cost = game.tilted(False, new_x), game.tilted(True, new_y)

@@ -23,8 +23,8 @@ def is_quick(lines: int, span: Span) -> bool:
 
 def salvage(game: Game, solver: Solver, span: Span, lines: Array, read: Array) -> None:
     """The player on the short side keeps to what is known: the span, and the lines read."""
-    problem, adjoint, round_ = game.problem, span.adjoint, game.x_cost.round
-    is_in_span = not adjoint and round_ is not None and round_.is_centred and span.size
+    problem, adjoint, isotropic = game.problem, span.adjoint, game.x_cost.isotropic
+    is_in_span = not adjoint and isotropic is not None and isotropic.is_centred and span.size
     if not (read.size or is_in_span) or not is_quick(read.size + span.size, span):
         return
     basis, images = (read[:, None] == np.arange(span.dimension)) * 1.0, lines[read]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._compiled import kernel
 from ..._types import Array, Vector
-from ...rounding import share
+from ...rounding import gamma_n
 from ..base import Oracle, flat_vector
 from .oracle import KernelOracle
 
@@ -34,7 +34,7 @@ class KernelBlocks(Oracle):
             cost=members.size * members.shape[1],
             row_norms=whole.traits.row_norms[members.ravel()],
             gram_signs=np.ones(members.size),
-            entry_error=whole.error + share(members.shape[1]),
+            entry_error=whole.error + gamma_n(members.shape[1]),
             precise=None,
             diagonal_blocks=self._members,
         )

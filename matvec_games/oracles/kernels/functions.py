@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from ..._arrays import PIECE, dense, pieces, stays_sparse
 from ..._compiled import for_each, threads_for
 from ..._types import Array, Matrix, Vector
-from ...rounding import share
+from ...rounding import gamma_n
 from ..conversion import as_numpy
 from ..stored import LARGEST
 from .exponential import gaussian_in_place
@@ -113,15 +113,17 @@ class Kernel:
     def errors(self, X: Matrix, origin: Vector | None, halves: Vector) -> tuple[float, float]:
         """The most that an entry errs by in `tile` and `precise_times`, over the rows' norms."""
         if callable(self.kind):  # it defines its entries, but their rounding may be indefinite
-            return share(0), share(0)
+            return gamma_n(0), gamma_n(0)
         terms = X.shape[1] if origin is not None else int(np.diff(X.indptr).max())
         if self.kind == "poly":
-            error = share(self.degree * (terms + 10))  # for the scaling, the constant and the power
+            error = gamma_n(
+                self.degree * (terms + 10)
+            )  # for the scaling, the constant and the power
             return error, (2 * error) ** 2
         # An exponent's three terms add up to 4 halves. Beyond 2 _FAR, an entry is direct or is 0.
-        cancelled = share(terms) * 4 * min(float(halves.max()), 2 * _FAR)
-        direct = share(terms)  # the exponent t errs by twice this share, but t exp(-t) < 1 / 2
-        return math.expm1(cancelled) + direct + share(_IN_EXPONENTIAL), direct
+        cancelled = gamma_n(terms) * 4 * min(float(halves.max()), 2 * _FAR)
+        direct = gamma_n(terms)  # the exponent t errs by twice this share, but t exp(-t) < 1 / 2
+        return math.expm1(cancelled) + direct + gamma_n(_IN_EXPONENTIAL), direct
 
     def threads(self, entries: int) -> int:
         """A user's function need not be safe on several threads."""

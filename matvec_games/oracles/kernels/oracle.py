@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from ..._arrays import pieces
 from ..._compiled import for_each
 from ..._types import Array, Matrix, Vector
-from ...rounding import FLOAT32_RANGE, share
+from ...rounding import FLOAT32_RANGE, gamma_n
 from ..base import Oracle, flat_vector
 from ..gram import lengths_from_diagonal
 from ..traits import Precise, Traits
@@ -51,8 +51,8 @@ class KernelOracle(Oracle):
             has_entries=True,
             gram_signs=np.ones(n),
             # Products are summed within a tile, then over tiles, then over pieces.
-            entry_error=self.error + share(min(n, TILE_COLUMNS) + 2 * n / TILE_COLUMNS),
-            precise=Precise(partial(kernel.precise_times, X), least_error + share(2 * n) ** 2),
+            entry_error=self.error + gamma_n(min(n, TILE_COLUMNS) + 2 * n / TILE_COLUMNS),
+            precise=Precise(partial(kernel.precise_times, X), least_error + gamma_n(2 * n) ** 2),
         )
 
     def matmat(self, X: Array) -> Array:

@@ -25,7 +25,7 @@ def _can_sweep(view: RowView) -> bool:
 
 def least_losses(game: Game, *, must_sweep: bool = False) -> Iterator[Candidate]:
     """Sweep for as long as a finish by Newton's method would take, and then let that finish."""
-    if (ridge := game.x_cost.round.stiffness) != 1:  # type: ignore[union-attr]
+    if (ridge := game.x_cost.isotropic.stiffness) != 1:  # type: ignore[union-attr]
         yield from _under_unit_ridge(game, ridge, must_sweep)
         return
     view, (n, d), planes = game.oracle.rows(), game.oracle.shape, game.problem.batch

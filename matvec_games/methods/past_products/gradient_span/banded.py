@@ -7,7 +7,7 @@ import numpy as np
 from ...._compiled import dot, norm
 from ...._types import Array
 from ....game import Game
-from ....rounding import share
+from ....rounding import gamma_n
 from .inner import InnerSolver, Step
 from .model import Model
 from .multiplier import Multiplier
@@ -42,7 +42,7 @@ class BandedAdmm(InnerSolver):
         self._penalty, W = self._wanted, model.W
         pairs = zip(self._multipliers, self._bands, strict=True)
         band = sum((one.step(self._penalty) * band for one, band in pairs), 0 * self._bands[0])
-        band[0] += model.weight + share(10 * len(band)) * band[0]  # so that no pivot is 0
+        band[0] += model.weight + gamma_n(10 * len(band)) * band[0]  # so that no pivot is 0
         factor = dpbtrf(band, lower=1)[0]
         self._inverted = lambda right: dpbtrs(factor, right, lower=1)[0]
         self._solved = np.ascontiguousarray(self._inverted(W.T).T) if len(W) else W

@@ -10,7 +10,7 @@ from ...._compiled import dot, norm
 from ...._types import Array, Vector
 from ....costs.base import Cost
 from ....game import Game
-from ....rounding import share
+from ....rounding import gamma_n
 from ..rough_span import RoughSpan
 from .envelope import Envelope
 
@@ -80,7 +80,7 @@ def expansion(loss: Cost | Envelope, scores: Vector, data: Vector, damping: floa
     move = _NUDGE * size / scores.size**0.5 * (2 + np.cos(np.arange(scores.size)))
     move *= 1 if loss.nominal(scores + move) < math.inf else -1
     change = loss.gradient(scores + move) - gradient
-    found = np.where(np.abs(change) > share(0) * np.abs(gradient), change / move, 0.0)
+    found = np.where(np.abs(change) > gamma_n(0) * np.abs(gradient), change / move, 0.0)
     if found.min() < 0 or np.ptp(found) <= _NUDGE * found.max():  # not separable, or isotropic
         found = np.full(scores.size, max(dot(change, move), 0.0) / dot(move, move))
     if not found.all():

@@ -74,7 +74,7 @@ class _Run:
         self._has_seen_payoffs = not game.problem.is_between_mixtures
         self._balance = 1.0
         """x's step over y's, under a root. It stays 1 where both players' sets are of size 1."""
-        self._has_units = game.problem.has_units
+        self._has_units = game.problem.is_unnormalised
         self._is_refuted = False
         """Whether some v . (A v) was not 0, as symmetry would have it."""
 

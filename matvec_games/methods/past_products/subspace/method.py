@@ -9,10 +9,10 @@ from ...._validation import require_integer
 from ....game import Candidate, Game
 from ....oracles.log import WARM_START_SHARE
 from ...preconditioning import preconditioned
-from ...protocol import BaseMethod, Needs, has_round_player
+from ...protocol import BaseMethod, Needs, has_isotropic_cost
+from ..isotropic import IsotropicPlayer
 from ..lagged_span import can_lag
 from ..rough_span import is_worth_it, uses_short_side
-from ..round_player import RoundPlayer
 from .on_unit_ball import MIXED, on_unit_ball
 
 _LEAST_DIRECTIONS, _WORKING_VECTORS = 8, 20
@@ -41,7 +41,7 @@ class Subspace(BaseMethod):
     """
 
     name: ClassVar[str] = "subspace"
-    needs: ClassVar[Needs] = Needs(costs=has_round_player, gram=True)
+    needs: ClassVar[Needs] = Needs(costs=has_isotropic_cost, gram=True)
     memory: int = 1 << 29
     directions: int | None = None
 
@@ -67,4 +67,4 @@ class Subspace(BaseMethod):
             return on_unit_ball(game, min(d, max(_LEAST_DIRECTIONS, room)), mixed)
         room = min(memory // (8 * (n + d)) - _WORKING_VECTORS, math.isqrt(memory // (16 * batch)))
         capacity = max(min(self._wanted(game), room), 4 * batch + 4)
-        return preconditioned(game, lambda view: RoundPlayer(view, capacity).steps())
+        return preconditioned(game, lambda view: IsotropicPlayer(view, capacity).steps())

@@ -1,10 +1,10 @@
 """The game inside the span, which Newton's method solves for no product.
 
-Call the round player's point u, and the other's z. With u = centre + span.point(q), the model is
+The isotropic player's point is u, and the other's z. With u = centre + span.point(q), the model is
 
     min over q of  round(u) + max over z of (z . (M u) - cost(z) - weight |z - anchor|^2 / 2)
 
-where M is A if x is round, and -A.T if y is.
+where M is A if x is isotropic, and -A.T if y is.
 """
 
 import copy
@@ -15,7 +15,7 @@ import numpy as np
 
 from ...._compiled import dot, norm
 from ...._types import Array, Vector
-from ....costs.base import Cost, Round
+from ....costs.base import Cost, Isotropic
 from ....linalg.triangular import cholesky_solve, regularised_cholesky
 from ....rounding import LAST_DIGITS
 from ...curvature import Curvature
@@ -29,48 +29,50 @@ _CORNER = 1e-3  # of |u|: a length's kink at 0 is rounded off over this much
 
 
 class Radial:
-    """The part of a round cost that depends on r = |u - centre|, made smooth.
+    """The part of an isotropic cost that depends on r = |u - centre|, made smooth.
 
     A ball's edge is met through an augmented Lagrangian. A slope is a bound on the residual, which
     the model thinks is easy to meet. So it is approached by degrees, as a falling lasso weight.
     """
 
-    def __init__(self, round_: Round, pull: float, length: float) -> None:
-        """`pull` is the first gradient's length, and `length` is a guess at r."""
-        self._round, self._corner = round_, _CORNER * length
-        self._has_slope = not round_.stiffness and round_.radius == math.inf
-        self._slope = max(round_.slope, _APPROACH * pull * self._has_slope)
-        self._multiplier = self._pull = pull if round_.radius < math.inf else 0.0
+    def __init__(self, isotropic: Isotropic, gradient_norm: float, length: float) -> None:
+        """`gradient_norm` is the first gradient's length, and `length` is a guess at r."""
+        self._isotropic, self._corner = isotropic, _CORNER * length
+        self._has_slope = not isotropic.stiffness and isotropic.radius == math.inf
+        self._slope = max(isotropic.slope, _APPROACH * gradient_norm * self._has_slope)
+        self._multiplier = self._gradient_norm = (
+            gradient_norm if isotropic.radius < math.inf else 0.0
+        )
         self._least = _SOFTENING * self._slope / length * self._has_slope
 
     def derivatives(self, r: float) -> tuple[float, float]:
         """The slope over r, and the second derivative."""
-        round_, soft = self._round, math.hypot(r, self._corner)
-        along = across = round_.stiffness
+        isotropic, soft = self._isotropic, math.hypot(r, self._corner)
+        along = across = isotropic.stiffness
         if self._slope:
             across += self._slope / soft
             along += self._slope * (self._corner / soft) ** 2 / soft
             if across < self._least:
                 across = along = self._least
-        if self._pull:
-            edge = _EDGE * self._pull / round_.radius
-            if (force := self._multiplier + edge * (r - round_.radius)) > 0:
+        if self._gradient_norm:
+            edge = _EDGE * self._gradient_norm / isotropic.radius
+            if (force := self._multiplier + edge * (r - isotropic.radius)) > 0:
                 across, along = across + force / r, along + edge
         return across, along
 
     def stiffness(self, r: float) -> float:
         """About the curvature across u, and never 0."""
-        return max(self.derivatives(r)[0], self._pull / self._round.radius) or 1.0
+        return max(self.derivatives(r)[0], self._gradient_norm / self._isotropic.radius) or 1.0
 
-    def settle(self, r: float, pull: float, is_trusted: bool) -> None:
-        """Remove the bias of the smoothing, after a solve. `pull` is the best gradient's length."""
+    def settle(self, r: float, gradient_norm: float, is_trusted: bool) -> None:
+        """Remove the smoothing's bias after a solve, given the norm of the best gradient."""
         if self._has_slope:
             self._least = self.derivatives(r)[0] * (_SOFTENING if is_trusted else 1.0)
-            self._slope = max(self._round.slope, _APPROACH * (pull or self._slope))
+            self._slope = max(self._isotropic.slope, _APPROACH * (gradient_norm or self._slope))
         self._corner = max(_CORNER * r, self._corner / 10)
-        if self._pull:
-            self._multiplier = r * (self.derivatives(r)[0] - self._round.stiffness)
-            self._pull = max(self._multiplier, self._pull / 3, 1e-150)
+        if self._gradient_norm:
+            self._multiplier = r * (self.derivatives(r)[0] - self._isotropic.stiffness)
+            self._gradient_norm = max(self._multiplier, self._gradient_norm / 3, 1e-150)
 
 
 class Model:
@@ -85,9 +87,9 @@ class Model:
         self.rebase(q)
         self.r = span.length(q)
 
-    def settle(self, pull: float, is_trusted: bool = True) -> None:
+    def settle(self, gradient_norm: float, is_trusted: bool = True) -> None:
         """The weight follows the stiffness, since their product is what A's curvature sets."""
-        self.radial.settle(self.r, pull, is_trusted)
+        self.radial.settle(self.r, gradient_norm, is_trusted)
         stiffness = self.radial.stiffness(self.r)
         self.weight *= (self._stiffness or stiffness) / stiffness
         self._stiffness = stiffness
@@ -114,7 +116,7 @@ class Model:
     def solve(self, linear: Vector, accuracy: float, most_steps: int) -> bool:
         """Until the gradient is `accuracy` beside z's move from its anchor.
 
-        `linear` holds the inner products of the round cost's linear term with the span.
+        `linear` holds the inner products of the isotropic cost's linear term with the span.
         """
         span = self._span
         self.q = span.padded(self.q)
@@ -122,15 +124,15 @@ class Model:
             self.refresh()
         self.z = self._reply(self.scores)
         for steps in range(most_steps + 1):
-            self.pull = linear + span.times(self.signs * self.z)
+            self.inner = linear + span.times(self.signs * self.z)
             outward = span.metric @ self.q
             self.r = math.sqrt(max(dot(outward, self.q), 0.0))
             across, along = self.radial.derivatives(self.r)
-            gradient = across * outward + self.pull
+            gradient = across * outward + self.inner
             moved = (self.weight * self.radial.stiffness(self.r)) ** 0.5 * norm(
                 self.z - self.anchor
             )
-            if norm(gradient) <= max(accuracy * moved, 1e-13 * norm(self.pull)):
+            if norm(gradient) <= max(accuracy * moved, 1e-13 * norm(self.inner)):
                 return True
             if steps == most_steps:
                 break

@@ -1,4 +1,8 @@
-"""The round player stays in the span of past directions, and the other takes proximal steps."""
+"""A proximal-point method with an adaptive weight, for a game with one isotropic cost.
+
+The player who has that cost stays in the span of past directions. The other takes proximal steps,
+whose centre moves only if the dual objective has improved, as in a proximal bundle method.
+"""
 
 import math
 from collections.abc import Iterator
@@ -19,8 +23,8 @@ from .model import Model, Radial
 # Tuned on transforms, text and images; the count of products changes slowly with each.
 _FIRST_WEIGHT = 0.3  # of the curvature along the first direction
 _TRUSTING, _DOUBTING = 0.5, 1.2  # factors on the weight
-_LEEWAY = 2.0  # the model is trusted if its miss is within this many times the weighted move
-_CLOSE = 0.3  # after so small a miss it falls twice over; and again where planes share the span
+_LEEWAY = 2.0  # the model is trusted if its error is within this many times the weighted move
+_CLOSE = 0.3  # after so small a error it falls twice over; and again where planes share the span
 _ACCURACY, _MOST_NEWTON_STEPS = 0.03, 30
 _RUN_ON, _RUN_ON_SHRINK, _RUN_ON_STEPS = 8, 0.2, 8
 _FIRST_GAIN = 0.05  # of the gap, that is left after running on
@@ -64,32 +68,32 @@ class _Plane:
         return self.objectives[0] + self.objectives[1]
 
 
-class RoundPlayer:
+class IsotropicPlayer:
     """Each plane in turn is solved in the span, and adds its gradient to it."""
 
     def __init__(self, game: Game, capacity: int) -> None:
         self._game, self._problem = game, (problem := game.problem)
-        (n, d), x_round, y_round = game.oracle.shape, game.x_cost.round, game.y_cost.round
-        # Of two round players, one with a stiffness is the easier, and then the shorter.
+        (n, d), x_form, y_form = game.oracle.shape, game.x_cost.isotropic, game.y_cost.isotropic
+        # Of two isotropic players, one with a stiffness is the easier, and then the shorter.
         self._is_y = (
             problem.space.has_coordinates
-            and y_round is not None
-            and (x_round is None or (not y_round.stiffness, n) < (not x_round.stiffness, d))
+            and y_form is not None
+            and (x_form is None or (not y_form.stiffness, n) < (not x_form.stiffness, d))
         )
-        round_ = y_round if self._is_y else x_round
-        assert round_ is not None
-        self._round = round_
+        isotropic = y_form if self._is_y else x_form
+        assert isotropic is not None
+        self._isotropic = isotropic
         source = _Samples(game) if problem.is_soft_margin else None
         size = n if self._is_y else d
         # Where all is smooth the steps form a Krylov sequence, whose length a lag cannot shorten.
         other = game.x_cost if self._is_y else problem.members[0].y_cost
-        self._lags = can_lag(game) and not (other.dual.is_smooth or other.round)
+        self._lags = can_lag(game) and not (other.dual.is_smooth or other.isotropic)
         kind = LaggedSpan if self._lags else span_for
         self._span = kind(game, min(capacity, size), adjoint=self._is_y, source=source)
         starts = [z.reshape(problem.batch, -1) for z in (game.start_x, game.start_y)]
         starts = starts[:: -1 if self._is_y else 1]
         self._planes = [_Plane(k, *pair) for k, pair in enumerate(zip(*starts, strict=True))]
-        self._centre = np.broadcast_to(round_.centre, size) if np.any(round_.centre) else None
+        self._centre = np.broadcast_to(isotropic.centre, size) if np.any(isotropic.centre) else None
         self._linear, self._base = np.zeros(0), 0.0
         self._source, self._width = source, 1
 
@@ -125,7 +129,7 @@ class RoundPlayer:
         span, source = self._span, self._source
         known = self._game.recalled(self._is_y)
         span.recall([(v, source.centred(image)) for v, image in known] if source else known)
-        self._recalled, linear = span.size, self._round.linear
+        self._recalled, linear = span.size, self._isotropic.linear
         went_with_probe = self._game.oracle.traits.is_concurrent and self._is_y and np.ndim(linear)
         if went_with_probe and (product := self._problem.known(True, linear)) is not None:
             span.absorb([(linear, product)])
@@ -133,8 +137,8 @@ class RoundPlayer:
     def _claim(self) -> Candidate:
         x, y = (1, 0) if self._is_y else (0, 1)
         if len(self._planes) == 1:
-            points, amounts = self._planes[0].points, self._planes[0].objectives
-            return Candidate(points[x], amounts[x], points[y], -amounts[y])
+            points, objectives = self._planes[0].points, self._planes[0].objectives
+            return Candidate(points[x], objectives[x], points[y], -objectives[y])
         X, Y = (np.array([plane.points[side] for plane in self._planes]) for side in (x, y))
         upper, lower = (
             np.array([plane.objectives[side] for plane in self._planes]) for side in (x, y)
@@ -143,12 +147,12 @@ class RoundPlayer:
 
     def _offer(self, plane: _Plane, is_other: bool, point: Vector, product: Vector) -> None:
         self._game.ledger.reductions(point.size, product.size)
-        amount = self._game.objective(self._is_y != is_other, point, product, plane.index)
-        if amount < plane.objectives[is_other]:
-            plane.points[is_other], plane.objectives[is_other] = point, amount
+        objective = self._game.objective(self._is_y != is_other, point, product, plane.index)
+        if objective < plane.objectives[is_other]:
+            plane.points[is_other], plane.objectives[is_other] = point, objective
 
-    def _offer_round(self, plane: _Plane, model: Model) -> None:
-        inside, scores, radius = self._span.point(model.q), model.scores, self._round.radius
+    def _offer_isotropic(self, plane: _Plane, model: Model) -> None:
+        inside, scores, radius = self._span.point(model.q), model.scores, self._isotropic.radius
         if model.r > radius:
             shrink = radius / model.r
             inside, scores = shrink * inside, self._base + shrink * (scores - self._base)
@@ -156,15 +160,20 @@ class RoundPlayer:
         self._offer(plane, False, point, -scores if self._is_y else scores)
 
     def _ask(self, plane: _Plane) -> Gradient:
-        """The product of the other player's point, which is the round player's gradient."""
-        span, model, signs, linear = self._span, plane.model, self._signs(plane), self._round.linear
+        """The product of the other player's point, which is the isotropic player's gradient."""
+        span, model, signs, linear = (
+            self._span,
+            plane.model,
+            self._signs(plane),
+            self._isotropic.linear,
+        )
         if model is None:
             z, q = self._first_point(plane), np.zeros(span.size)
             inner = self._linear_part() + span.times(signs * z)
         else:
             if model.q.size < span.size:  # another plane has added to the span
                 self._solve(plane)
-            z, q, inner = model.z, model.q, model.pull
+            z, q, inner = model.z, model.q, model.inner
         self._width = span.block
         count, others = min(self._width, span.capacity - span.extent) - 1, None
         if count > 0 and model is not None:
@@ -178,14 +187,14 @@ class RoundPlayer:
 
     def _first_point(self, plane: _Plane) -> Vector:
         z, cost = plane.points[1], self._cost(plane)
-        if z.any() or np.any(self._round.linear):
+        if z.any() or np.any(self._isotropic.linear):
             return z
         # The gradient at 0 says nothing, so take a step from there that only the cost steers.
-        typical = self._game.scale**2 * z.size / (self._round.stiffness or 1.0)
+        typical = self._game.scale**2 * z.size / (self._isotropic.stiffness or 1.0)
         return np.asarray(cost.prox(self._base / (typical or 1.0) + z, 1 / (typical or 1.0)))
 
     def _linear_part(self) -> Vector:
-        span, linear = self._span, self._round.linear
+        span, linear = self._span, self._isotropic.linear
         if self._linear.size < span.size:
             newest = span.directions[self._linear.size :]
             inner = (
@@ -218,7 +227,7 @@ class RoundPlayer:
         if span.extent + self._width > span.capacity < span.dimension:
             self._restart()
         self._solve(plane)
-        self._offer_round(plane, model)
+        self._offer_isotropic(plane, model)
 
     def _judge(
         self, plane: _Plane, model: Model, gradient: Gradient, merit: tuple[float, float]
@@ -227,34 +236,41 @@ class RoundPlayer:
         stiffness, lags = model.radial.stiffness(model.r), self._lags
         allowed = stiffness * model.weight * norm(model.z - model.anchor) ** 2
         allowed *= self._width if lags else 1  # the step's parts are on their way too
-        miss = gradient.rest**2 / (allowed or 1e-300) if gradient.extend else 0.0
+        error = gradient.rest**2 / (allowed or 1e-300) if gradient.extend else 0.0
         is_worse = merit[0] - plane.merit[0] > (plane.merit[1] - merit[1]) / (2 * stiffness)
-        is_worse &= miss > 0 or model.q.size < gradient.coordinates.size
+        is_worse &= error > 0 or model.q.size < gradient.coordinates.size
         if lags and is_worse:  # it went along directions that the model had not seen yet
             model.weight /= _TRUSTING ** min(self._width, 2)
             return True, False
-        is_trusted = miss <= _LEEWAY and plane.is_solved
-        trust = _TRUSTING if miss > _CLOSE else _TRUSTING ** (2 * min(len(self._planes), 2))
+        is_trusted = error <= _LEEWAY and plane.is_solved
+        trust = _TRUSTING if error > _CLOSE else _TRUSTING ** (2 * min(len(self._planes), 2))
         model.weight *= trust if is_trusted else _DOUBTING
         return is_worse, is_trusted
 
     def _first_model(self, plane: _Plane, z: Vector, gradient: Gradient) -> Model:
-        span, round_, pull, cost = self._span, self._round, gradient.length, self._cost(plane)
+        span, isotropic, gradient_norm, cost = (
+            self._span,
+            self._isotropic,
+            gradient.length,
+            self._cost(plane),
+        )
         stretches = np.linalg.norm(span.products, axis=1)
         newest = float(stretches[-1]) if span.size else 0.0
         largest, signs = float(stretches.max(initial=0.0)) or 1.0, self._signs(plane)
         q = np.zeros(span.size)
         u = plane.points[0] if self._centre is None else plane.points[0] - self._centre
-        length = min(pull / (round_.stiffness or 1e-300), round_.radius)
-        if not round_.stiffness and span.size:
+        length = min(gradient_norm / (isotropic.stiffness or 1e-300), isotropic.radius)
+        if not isotropic.stiffness and span.size:
             q = -np.linalg.solve(span.metric, self._linear_part() + span.times(signs * z)) / (
-                pull or 1
+                gradient_norm or 1
             )
-            if round_.radius == math.inf:  # only the other player's cost can give u its units
+            if isotropic.radius == math.inf:  # only the other player's cost can give u its units
                 length = norm(u) if self._game.is_warm else 0.0
-                length = length or _worth_a_move(cost, z, signs * span.image(q), pull / largest)
+                length = length or _worth_a_move(
+                    cost, z, signs * span.image(q), gradient_norm / largest
+                )
             q *= length
-        radial = Radial(round_, pull, length)
+        radial = Radial(isotropic, gradient_norm, length)
         scale = largest**2
         if self._recalled:  # what it misses is about as large as its last directions' products
             free = cost.jacobian(z, 1e-100).diagonal
@@ -282,7 +298,7 @@ class RoundPlayer:
             model.anchor, model.weight = model.z, _RUN_ON_SHRINK * model.weight
             model.settle(0.0)
             model.solve(self._linear, _ACCURACY, _RUN_ON_STEPS)
-            self._offer_round(plane, model)
+            self._offer_isotropic(plane, model)
             if plane.gap <= target:
                 break
         plane.gain = 0.7 * plane.gap / gap if math.isfinite(gap) else _FIRST_GAIN
