@@ -7,6 +7,8 @@ that any method found, which a rival could not know.
 
 from collections.abc import Callable
 from functools import cache, partial
+from statistics import geometric_mean
+from typing import Literal
 
 import numpy as np
 import pylops
@@ -24,16 +26,19 @@ from .referee import Referee, as_scipy, spectral_norm
 from .study import Row, Study
 
 _PLAIN = ("restarted-fista", "l-bfgs-b", "restarted-pdhg")
-ENTRANTS = ("auto", "pylops fista", "spgl1", *_PLAIN)
+_MEASURED = "auto, measured cost"
+ENTRANTS = ("auto", _MEASURED, "pylops fista", "spgl1", *_PLAIN)
 RTOL = 1e-4
 _PATIENCE = 20  # seconds
 
 
-def _default(problem: Problem, budget: int) -> Row:
+def _default(problem: Problem, budget: int, cost: Literal["measure"] | None = None) -> Row:
     A, loss, penalty = problem
     solve = partial(mg.minimize, loss=loss, penalty=penalty, rtol=RTOL, time_limit=_PATIENCE)
-    solve(BlackBox(A), max_matvecs=30)  # compiles
-    result = solve(box := BlackBox(A), max_matvecs=budget)
+    solve(
+        mg.as_oracle(BlackBox(A), cost=cost), max_matvecs=30 if cost is None else budget
+    )  # compiles
+    result = solve(mg.as_oracle(box := BlackBox(A), cost=cost), max_matvecs=budget)
     trail = [(now.matvecs, now.seconds, now.upper) for now in result.history]
     row: Row = {"status": result.status.value, "matvecs": box.count, "seconds": result.seconds}
     row |= {"lower": result.lower, "upper": result.upper, "trail": trail}
@@ -78,6 +83,7 @@ def _entrants(problem: Problem, budget: int) -> dict[str, Callable[[], Row]]:
         rivals["restarted-fista"] = lambda A: restarted_fista(A, loss, penalty, size())
         rivals["l-bfgs-b"] = lambda A: lbfgsb_on_costs(A, loss, penalty)
     runs: dict[str, Callable[[], Row]] = {"auto": partial(_default, problem, budget)}
+    runs[_MEASURED] = partial(_default, problem, 3 * budget, "measure")
     if isinstance(loss, mg.costs.Squares) and isinstance(penalty, mg.costs.L1):
         rivals["pylops fista"] = lambda A: _pylops_fista(problem, size(), budget, A)
         runs["spgl1"] = lambda: _spgl1(problem, size(), budget)
@@ -103,6 +109,20 @@ def _shown(rows: list[Row], value: str) -> list[Row]:
     return others[:1] + best + others[1:]  # reading out stays last, so panels share their colours
 
 
+def _lead_in_seconds(cases: list[list[Row]], method: str) -> str:
+    """Over the loop that a user would write. One that fell short counts with the time it took."""
+    leads = []
+    for rows in cases:
+        by_name = {row["method"]: row for row in rows}
+        loop = by_name.get("restarted-fista") or by_name.get("restarted-pdhg")
+        if loop and (own := by_name.get(method)) and own["status"] == "solved":
+            leads.append(loop["seconds"] / own["seconds"])
+    if not leads:
+        return f"{method}: no case was solved"
+    mean, worst = geometric_mean(leads), min(leads)
+    return f"{method}: {mean:.2f} times as fast as a plain loop, {worst:.2f} at worst"
+
+
 def run(study: Study) -> Figure:
     budget, cases = study.pick(60, 2000, 3000), []
     for case, problem in problems(study):
@@ -125,5 +145,6 @@ def run(study: Study) -> Figure:
     title = (
         f"to prove, {headline(study.rows)}\nto reach, {headline(study.rows, 'matvecs to reach')}"
     )
+    title += "".join(f"\n{_lead_in_seconds(cases, method)}" for method in ("auto", _MEASURED))
     print(figure.suptitle(title).get_text())
     return figure

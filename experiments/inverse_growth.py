@@ -1,9 +1,8 @@
-"""On a large image, does memory stay within `memory=`, and what does a cheap `cost=` buy?"""
+"""On a large image, does memory stay within `memory=`, and what does `cost="measure"` buy?"""
 
 from functools import partial
 from typing import Any
 
-import numpy as np
 from matplotlib.figure import Figure
 
 import matvec_games as mg
@@ -16,7 +15,7 @@ from .plain_solvers import restarted_fista
 from .referee import Referee, spectral_norm
 from .study import Row, Study
 
-ENTRANTS = ("auto", "auto, small memory", "auto, cheap cost", "restarted-fista")
+ENTRANTS = ("auto", "auto, small memory", "auto, measured cost", "restarted-fista")
 _PIXELS_A_STAR = 400
 _PATIENCE = 40  # seconds
 
@@ -51,11 +50,10 @@ def run(study: Study) -> Figure:
     large, budget, memory = study.pick((38, 30, 10**5), (160, 2000, 10**7), (512, 2000, 10**8))
     for side in (round(large / 10**0.5), large):
         problem, pixels = stars(side, side**2 // _PIXELS_A_STAR), side**2
-        cost = 3 * pixels * np.log2(pixels)  # a convolution's three FFTs
         runs = (
             partial(_within, problem, budget, mg.methods.Auto().memory),
             partial(_within, problem, budget, memory),
-            partial(_default, problem, budget, cost=cost),
+            partial(_default, problem, budget, cost="measure"),
             partial(_fista, problem, budget),
         )
         study.enter(dict(zip(ENTRANTS, runs, strict=True)), case=f"{side} x {side}", pixels=pixels)

@@ -18,7 +18,8 @@ def headline(rows: list[Row], count: str = "matvecs") -> str:
     """
     leads, ours = [], [row for row in rows if row["method"] == "auto"]
     for own in ours:
-        rivals = [row for row in rows if row["case"] == own["case"] and row is not own]
+        others = [row for row in rows if not row["method"].startswith("auto")]
+        rivals = [row for row in others if row["case"] == own["case"]]
         if rivals and own["status"] == "solved":
             best = min(rivals, key=lambda row: row[count])
             leads.append(best[count] / own[count])

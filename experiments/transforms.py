@@ -1,4 +1,4 @@
-"""On fast transforms, what does declaring a product's cost buy in seconds?"""
+"""On fast transforms, what does measuring a product's cost buy in seconds?"""
 
 from functools import partial
 from typing import Any
@@ -21,10 +21,10 @@ def _solve(oracle: Any, method: str) -> Row:
 def run(study: Study) -> Figure:
     for sensor in ("dct", "blur"):
         A = mg.instances.one_bit(study.pick(16, 2048, 16_384), sensor=sensor).A
-        oracle = mg.as_oracle(A, cost=40 * A.shape[0])
+        oracle = mg.as_oracle(A, cost="measure")
         for method in ("auto", "restarted-fista", "subspace"):
             study.measure(partial(_solve, oracle, method), case=f"one-bit {sensor}", method=method)
     figure, (seconds, products) = panels(2, size=(5, 2.6))
-    bars(seconds, study.rows, "case", "seconds", "seconds, with cost = 40 n declared")
+    bars(seconds, study.rows, "case", "seconds", "seconds, with the cost measured")
     bars(products, study.rows, "case", "matvecs", "products")
     return figure
