@@ -4,10 +4,11 @@ import os
 import signal
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import as_completed
+from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, TypeVar
+from itertools import islice
+from typing import Any, NamedTuple, TypeVar
 
 from .._validation import require_integer
 
@@ -18,6 +19,11 @@ T = TypeVar("T")
 _SLEEPING_THREADS = {"OPENBLAS_THREAD_TIMEOUT": "4", "OMP_WAIT_POLICY": "PASSIVE"}
 
 _shared: ContextVar[Any] = ContextVar("pool", default=None)
+
+
+class _Pool(NamedTuple):
+    executor: Any
+    jobs: int
 
 
 def job_count(n_jobs: int | None) -> int:
@@ -43,9 +49,9 @@ def shared_pool(jobs: int) -> Iterator[Any]:
     threads = {library["prefix"]: library["num_threads"] for library in threadpool_info()}
     environment = {name: os.environ.get(name, usual) for name, usual in _SLEEPING_THREADS.items()}
     pool = ProcessPoolExecutor(jobs, initializer=_start, initargs=(threads,), env=environment)
-    token = _shared.set(pool)
+    token = _shared.set(_Pool(pool, jobs))
     try:
-        yield pool
+        yield _shared.get()
     finally:
         _shared.reset(token)
         pool.shutdown(kill_workers=True)
@@ -71,10 +77,17 @@ def require_portable(name: str, value: Any) -> None:
 
 def as_finished(pool: Any, tasks: Mapping[int, Callable[[], T]]) -> Iterator[tuple[int, T]]:
     """Each task's key and answer. Its warnings and errors are raised here."""
-    keys = {pool.submit(_with_warnings, task): key for key, task in tasks.items()}
-    for future in as_completed(keys):
+    waiting = iter(tasks.items())
+    running: dict[Any, int] = {}
+    while True:
+        # One for each worker: the pool prints a traceback if it is killed with a long queue.
+        for key, task in islice(waiting, pool.jobs - len(running)):
+            running[pool.executor.submit(_with_warnings, task)] = key
+        if not running:
+            return
+        future = min(wait(running, return_when=FIRST_COMPLETED).done, key=running.__getitem__)
         answer, caught = future.result()
-        yield keys[future], answer
+        yield running.pop(future), answer
         for warning in caught:
             warnings.warn(warning, stacklevel=2)
 
