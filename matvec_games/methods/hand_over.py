@@ -124,7 +124,12 @@ def until_reading_pays(game: Game, steps: Steps, reader: Reader) -> Steps:
         if _is_copy_slower(game, used - first):
             continue
         room = most - used - stride
-        if reader.missing_at_most > room and room < reader.missing <= oracle.remaining:
+        is_at_limit = reader.missing_at_most > room and room < reader.missing <= oracle.remaining
+        # With workers only the wait counts, so a run that is about to end goes on.
+        may_go_on = is_at_limit and oracle.traits.is_concurrent
+        if is_at_limit and not (
+            may_go_on and pace.still_needed(game.target()) * width < reader.missing
+        ):
             return
         if is_large and game.gap >= abs(game.upper):  # there is no trend yet
             continue
