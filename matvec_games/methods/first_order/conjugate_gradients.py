@@ -18,6 +18,7 @@ from ...game import Candidate, Game
 NAME = "conjugate-gradients"
 _RECENT = 0.2  # of the steps: what they gained is about what is left to gain
 _FAR_SPACING, _NEAR_SPACING = 1.2, 1.03  # factors on the steps, between two dual points
+_FAR, _OFFER_EVERY = 30, 4  # while so many targets are left, x is offered only this often
 _KEPT = 6  # first products, which correct the directions that no term sees
 _CHEAP_STEPS = 5  # of one correction, for each step so far
 
@@ -100,7 +101,8 @@ def conjugate_gradients(game: Game) -> Iterator[Candidate]:
         slope = gradient + penalty.gradient(x)
         square, before = dot(slope, slope), square
         share = 1 / (1 + square * total)
-        mean = [_mixed(1 - share, mean[k], share, new) for k, new in enumerate((y, gradient, x))]
+        pairs = zip(mean, (y, gradient, x), strict=True)
+        mean = [_mixed(1 - share, old, share, new) if total else new for old, new in pairs]
         move = _mixed(square / before, move, -1.0, slope)
         image = game.matvec(move)
         game.ledger.reduction(n + d, 7)
@@ -113,9 +115,12 @@ def conjugate_gradients(game: Game) -> Iterator[Candidate]:
         y = _plus(y, step, loss.curvature, image)
         gains.append(gains[-1] + step**2 * bend / 2)
         target = game.target(game.upper)
-        is_near = gains[-1] - gains[int((1 - _RECENT) * steps)] <= target
+        recent = gains[-1] - gains[int((1 - _RECENT) * steps)]
+        is_near, is_far = recent <= target, recent > _FAR * target
+        total = 0.0 if is_far else total  # the mean would forget these steps anyway
         if steps < (_NEAR_SPACING if is_near else _FAR_SPACING) * last_dual:
-            yield game.candidate(x, scores)
+            if not is_far or steps % _OFFER_EVERY == 0:
+                yield game.candidate(x, scores)
             continue
         yield game.candidate(x, scores, mean[0], mean[1])
         last_dual = steps

@@ -33,6 +33,7 @@ class InnerSolver(ABC):
 
     def __init__(self, game: Game, multipliers: list[Multiplier], own: Multiplier | None) -> None:
         self._game, self._multipliers, self._own = game, multipliers, own
+        self._last_steps = 0
         self._share_out([1.0 if one is not own else _LEAST_SHARE for one in multipliers])
 
     def _share_out(self, needs: list[float]) -> None:
@@ -49,12 +50,13 @@ class InnerSolver(ABC):
         starts, steps = [one.p.copy() for one in self._multipliers], 0
         self._begin(model)
         while True:
-            more = max(_FIRST_TEST, int(_TEST_SPACING * steps) + 3) - steps
+            more = max(_FIRST_TEST, self._last_steps // 2, int(_TEST_SPACING * steps) + 3) - steps
             self._advance(model, range(steps, steps := steps + more))
             step = self._test(model)
             allowed = max(enough, _ACCURACY * (best - step.dual.value))
             if steps >= most_steps or not step.gap > allowed:
                 break
+        self._last_steps = steps
         self._game.ledger.events["inner steps"] += steps
         self._rebalance(starts)
         return step

@@ -33,6 +33,7 @@ _TRUSTING, _PROVING, _DOUBTING = 0.6, 0.2, (1.2, 3.0)  # factors on the weight
 _LEEWAY = 1.5  # the model is trusted if its error is within this many proximal terms
 _EXACT = 0.05  # of that leeway
 _LEVEL = 0.3  # of the target: a smaller gain is nothing
+_NEAR = 3  # targets: while there is more to gain, few dual points are worth their time
 _VAIN = 1e-3  # of the target: a lighter proximal term over x's whole length proves no more
 _FIRST_STEPS, _MOST_STEPS = 200, 5000  # of one inner solve
 _DAMPING = 1e-8, 0.1  # it follows the relative gain, between these
@@ -89,7 +90,8 @@ class _Run:
             model = Model(game, self._span, around, best.x, self._weight)
             step = self._inner.solve(model, value, self._level * target / 3, self._most_steps)
             y, gradient = model.dual_point(step.dual.shift)
-            yield self._dual_candidate(y, gradient, best.x, target)
+            if value - step.dual.value < _NEAR * target or int(pace.spent).bit_count() == 1:
+                yield self._dual_candidate(y, gradient, best.x, target)
             trial = _Point(step.x, game.matvec(step.x))
             latest, merit = self._search(best, trial)
             self._adapt(model, step, self._loss_at(trial), value, merit, target)
