@@ -82,7 +82,7 @@ def until_model_pays(game: Game, steps: Steps) -> Steps:
         if count % _LOOK_EVERY:
             continue
         rank = _rank_needed(game, candidate)
-        was_high |= rank > _low_rank(game) or timing.product(game) is None
+        was_high |= rank > _low_rank(game)
         if was_high and rank < _SHRINKING * _low_rank(game):
             return
         if pace.idle > _PATIENCE and rank <= _BEARABLE_RANK:

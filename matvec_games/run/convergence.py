@@ -111,11 +111,13 @@ class Convergence:
 
     def _prove_restricted(self, in_float32: bool) -> None:
         side = self._certificate.sides[1]
-        found = side.held[0] if self._best is None else self._bought(self._best)
+        found, latest = side.held[0], self._state.feasibility.sides[1].point
+        if self._best is not None or (latest.size and not found.point.any()):
+            found = self._bought(latest if self._best is None else self._best)
         if not found.point.any():
             return
         bounds = self._bounds(found)
-        if bounds.upper - bounds.lower - bounds.rounding > bounds.allowed:
+        if bounds.upper - bounds.lower - bounds.rounding > bounds.allowed and not in_float32:
             return
         if not verdict.has_converged(bounds, False):
             self._prover.sharpen()

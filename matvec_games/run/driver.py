@@ -170,6 +170,7 @@ class Driver:
                 if self._is_proved_solved():
                     return Status.solved
                 may_settle |= self._state.goal.is_swamped(self.certificate.nominal[1])
+                may_settle |= failed_proofs > _MOST_FAILED_PROOFS / 3
                 if may_settle and self._is_proved_converged():
                     break
                 failed_proofs += oracle.used > used
