@@ -26,6 +26,7 @@ T = TypeVar("T")
 # Sums may be reordered, which lets them vectorise. NaN and infinity keep their meaning.
 _OPTIONS = {
     "nogil": True,
+    "no_cfunc_wrapper": True,  # no kernel is passed as a function pointer, and it takes time
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
     "error_model": "numpy",
 }
@@ -182,7 +183,6 @@ def add_rows(M: Array, rows: Array, weights: Array, out: Array, start: int) -> N
             out[j] += a * p[j]
 
 
-@kernel
 def add_mix(M: Array, weights: Array, out: Array) -> None:
     """out += weights @ M, which skips the zero weights and does not wake BLAS's threads."""
     used = np.flatnonzero(weights)

@@ -264,3 +264,10 @@ def test_a_method_whose_products_are_not_the_oracles_is_told_so():
             yield game.candidate(-gradient, game.matvec(-gradient) - 1, y, gradient)
 
     assert "differ from the oracle's" in mg.solve(referee.separable(), method=Mistaken()).message
+
+
+def test_least_squares_in_mixed_units_stays_with_conjugate_gradients():
+    A, b = fit(900, 400)
+    result = mg.minimize(referee.Box(A * 2.0 ** rng(1).integers(-7, 8, 400)), Squares(b))
+    assert_converged(result, lsq_linear(A, b).cost)
+    assert result.method == "conjugate-gradients" and result.counts.matvecs < 200

@@ -12,8 +12,10 @@ from ..._types import Array, Vector
 from ...costs.base import Cost, Setting
 from ...costs.elastic_net import ElasticNet
 from ...costs.quadratic import Quadratic, QuadraticConjugate
+from ...costs.rescaled import Rescaled
 from ...costs.stack import Stack
 from ...game import Candidate, Game
+from ..preconditioning import preconditioned
 
 NAME = "conjugate-gradients"
 _RECENT = 0.2  # of the steps: what they gained is about what is left to gain
@@ -71,6 +73,8 @@ def _parabola(cost: Cost, size: int) -> _Parabola | None:
             found = cost.linear, cost.ridge
         case ElasticNet() if not (cost._is_bounded or np.any(cost.l1.weight)):
             found = cost.linear, cost.ridge
+        case Rescaled() if inner := _parabola(cost._cost, size):
+            found = inner.linear * cost._factors, inner.curvature * cost._factors**2
         case _:
             return None
     return _Parabola(*(setting + np.zeros(size) for setting in found))
@@ -87,6 +91,10 @@ def conjugate_gradients(game: Game) -> Iterator[Candidate]:
     Its y is the mean of the loss's gradients that has the least dual residual, as in LSMR.
     """
     game.announce(NAME)
+    return _steps(game) if game.problem.terms else preconditioned(game, _steps)
+
+
+def _steps(game: Game) -> Iterator[Candidate]:
     (n, d), x, terms = game.shape, game.start_x, game.problem.terms
     loss, penalty = _parabola(game.y_cost.dual, n), _parabola(game.x_cost, d)
     assert loss and penalty

@@ -31,12 +31,11 @@ def _line_search(
 
     The response y at step t is the projection of centre + scaling (scores + t change) / smoothing.
     """
-    old, y, point = y, y.copy(), np.empty(y.size)
-    base = centre + scaling * scores / smoothing
+    old, y, point = y, np.empty(y.size), np.empty(y.size)
     step, low, high, passes = 1.0, 0.0, np.inf, 0
     for attempt in range(40):
         for i in range(y.size):
-            point[i] = base[i] + step / smoothing * scaling[i] * change[i]
+            point[i] = centre[i] + scaling[i] * (scores[i] + step * change[i]) / smoothing
         passes += project(point, scaling, group, cap, levels, y) + 2
         slope = first_slope + step * stiffness
         for i in range(y.size):
@@ -55,7 +54,9 @@ def _line_search(
         step -= slope / (stiffness + curvature / smoothing)
         if not low < step < high:
             step = 2 * low if high == np.inf else (low + high) / 2
-    return step, passes + 2, y, scores + step * change
+    for i in range(y.size):  # a loop compiles far sooner than an array expression
+        point[i] = scores[i] + step * change[i]
+    return step, passes + 2, y, point
 
 
 class Model:
