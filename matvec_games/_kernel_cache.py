@@ -32,14 +32,12 @@ def _root() -> Path:
 
 @cache
 def _folder() -> Path:
-    """Kernels are compiled into those that call them, so the name covers the source of all."""
+    """Constants and other kernels are compiled into a kernel, so the name covers every file."""
     package = Path(__file__).parent
     digest = hashlib.sha256(f"{sys.version} {numba.__version__} {np.__version__}".encode())
     digest.update(Path(__file__).read_bytes())  # raises in a zipped install, which gets no cache
     for path in sorted(package.rglob("*.py")):
-        source = path.read_bytes()
-        if any(mark in source for mark in (b"@kernel", b"@exact_kernel", b"numba")):
-            digest.update(path.relative_to(package).as_posix().encode() + source)
+        digest.update(path.relative_to(package).as_posix().encode() + path.read_bytes())
     return _root() / "matvec-games" / digest.hexdigest()[:20]
 
 

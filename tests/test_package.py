@@ -72,6 +72,16 @@ def test_the_cache_is_outside_the_package_and_may_be_damaged(tmp_path):
     assert_just_below(python(SOLVE, env=environment), -5)
 
 
+def test_a_change_to_any_file_gets_a_new_cache(tmp_path):
+    copy = tmp_path / "matvec_games"
+    shutil.copytree(ROOT / copy.name, copy, ignore=shutil.ignore_patterns("__pycache__"))
+    code = "from matvec_games._kernel_cache import _folder; print(_folder())"
+    before = python(code, cwd=tmp_path)
+    with (copy / "_types.py").open("a") as without_kernels:
+        without_kernels.write("CONSTANT = 1\n")
+    assert python(code, cwd=tmp_path) != before
+
+
 def test_compiling_does_not_use_up_the_time_limit(tmp_path):
     code = "import matvec_games as m; print(m.solve([[3, 4], [1, 2]], time_limit=0.5).status)"
     assert python(code, cwd=ROOT, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}) == "solved"

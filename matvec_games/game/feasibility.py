@@ -34,7 +34,11 @@ class Feasibility:
     """Side False is x's, and side True is y's."""
 
     def __init__(self, problem: Problem, goal: Goal) -> None:
-        self._problem, self._goal, self.sides = problem, goal, (Iterate(), Iterate())
+        self._problem, self._goal = problem, goal
+        self.forget()
+
+    def forget(self) -> None:
+        self.sides = Iterate(), Iterate()
 
     def objective(self, adjoint: bool, point: Vector, product: Vector, member: int = 0) -> float:
         """The primal objective, or minus the dual one, if there is no rounding."""

@@ -76,11 +76,15 @@ class Start:
     """The pair that the next method starts from."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self.is_warm, (n, d) = problem, False, problem.shape
+        self._problem = problem
+        self.reset()
+
+    def reset(self) -> None:
+        problem, self.is_warm, (n, d) = self._problem, False, self._problem.shape
         self.x, self.y = problem.x_cost.start(d), problem.y_cost.start(n)
 
     def move_to(self, x: Vector | None, y: Vector | None) -> None:
-        self.is_warm = True
+        self.is_warm |= x is not None or y is not None
         if y is not None:
             self.y = self._problem.feasible(True, y)
         if x is not None and (placed := self._problem.placed(x)) is not None:
@@ -121,6 +125,15 @@ class RunState:
         self.resolution = Resolution(problem, self.sizes, self.payoffs)
         self.salvage: Callable[[], None] | None = None
         """Offers the best that unfinished work allows, for no product, if the run is cut short."""
+
+    def forget_answers(self) -> None:
+        """Drop what was learnt from products that have turned out to be another matrix's."""
+        self.claims.forget()
+        self.start.reset()
+        self.feasibility.forget()
+        self.goal.forget()
+        self.salvage = self.sizes.known_columns = None
+        vars(self.products).pop("mean_row", None)
 
     def survey(self) -> None:
         """Learn what A's traits and stored entries show."""

@@ -30,6 +30,9 @@ class Goal:
 
     def __init__(self, tolerance: Tolerance, payoffs: Payoffs) -> None:
         self.tolerance, self._payoffs = tolerance, payoffs
+        self.forget()
+
+    def forget(self) -> None:
         self.rounding = 0.0
         """What rounding added to the gap in the last proof."""
         self.floor = 0.0

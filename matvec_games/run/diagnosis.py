@@ -48,9 +48,9 @@ class Diagnosis:
             return False
         if upper == math.inf and self._is_stuck_outside():
             self.finding = self.finding or Finding.no_interior
-        if self._steps >= self._next_test or is_last:
+        if self._steps >= self._next_test or is_last:  # only a feasible problem is unbounded
             self._next_test = _SPACING * self._steps
-            if lower == -math.inf and self._runs_off(False):
+            if upper < math.inf and self._runs_off(False):
                 self.finding = Finding.unbounded
             elif upper == math.inf and self._runs_off(True):
                 self.finding = Finding.infeasible

@@ -51,17 +51,16 @@ class Driver:
         self._game, self._problem, self._state = game, game.problem, game.state
         self._oracle, self._method, self._callback, self._show = game.oracle, method, callback, show
         self.certificate = Certificate(game)
-        self._prover, self._diagnosis = Prover(game, self.certificate), Diagnosis(game)
-        self._convergence = Convergence(game, self.certificate, self._prover)
-        self._has_converged, self._overclaimed = False, 0.0
+        self._prover, self._overclaimed = Prover(game, self.certificate), 0.0
         self._history = History(game.ledger, self.certificate, started)
         self._saver = Saver(checkpoint, game.problem, self.certificate)
         self._path = checkpoint.path if checkpoint else None
 
     def run(self, x: Vector | None, y: Vector | None, earlier: Result | None = None) -> Result:
         """Solve from a warm start, perhaps `earlier`'s. Whatever is raised has the best pair."""
+        self._given = x, y
         try:
-            status = self._solve(lambda: self._prepare(x, y, earlier))
+            status = self._solve(lambda: self._prepare(earlier))
         except InconsistentOracleError:
             if self._oracle.memory:  # it would outlive the mending of the operator
                 self._oracle.memory.forget()
@@ -101,11 +100,10 @@ class Driver:
         except TimeUp:
             return Status.time_limit
 
-    def _prepare(self, x: Vector | None, y: Vector | None, earlier: Result | None) -> None:
+    def _prepare(self, earlier: Result | None) -> None:
         self._state.survey()
         self._saver.resume(self._state)
-        if x is not None or y is not None:
-            self._state.start.move_to(x, y)
+        self._state.start.move_to(*self._given)
         is_noise_known = self._oracle.traits.noise != "auto"
         if is_noise_known:  # first, so that even the least budget gives the saved pair back
             self._saver.prove_saved_pair()
@@ -118,6 +116,8 @@ class Driver:
     def _solve(self, prepare: Callable[[], None]) -> Status:
         """After being misled it begins again, as the next run of the same call will."""
         state, status, chance = self._state, None, self._state.rng.bit_generator.state
+        self._diagnosis, self._has_converged = Diagnosis(self._game), False
+        self._convergence = Convergence(self._game, self.certificate, self._prover)
         try:
             if not (status := self._until_limit(prepare)):
                 with closing(self._candidates()) as candidates:
@@ -134,9 +134,9 @@ class Driver:
                     side.retreat_to_origin()
         self._game.note("answers from an earlier run did not fit A, so they were forgotten")
         self._oracle.stop_replaying()
-        state.claims.forget()
-        state.salvage, state.rng.bit_generator.state = None, chance
-        vars(state.products).pop("mean_row", None)
+        state.forget_answers()
+        state.start.move_to(*self._given)
+        state.rng.bit_generator.state = chance
         if status == Status.stopped:
             return Status.stopped
         return self._solve(lambda: probing.probe(self._problem, state))

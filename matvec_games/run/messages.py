@@ -49,7 +49,7 @@ def why_converged(radius: float | None) -> str:
 def why_unsolvable(diagnosis: Diagnosis, upper: float) -> str | None:
     if diagnosis.finding is Finding.unbounded:
         return (
-            "The problem is unbounded: the objective falls without limit as x grows. "
+            "The problem seems unbounded: the objective keeps falling as x grows. "
             "Bound x, or make its penalty larger."
         )
     if upper < math.inf or diagnosis.residual == math.inf:

@@ -46,7 +46,8 @@ def test_sweeps_hand_over_when_they_crawl_and_the_result_says_so():
 
 def test_auto_chooses_from_what_the_oracle_offers():
     A, sensing = digits_game(), mg.instances.one_bit(256).A
-    assert mg.solve(Box(A)).method == "subspace+read-out+active-set"
+    assert mg.solve(Box(A)).method == "subspace"
+    assert mg.solve(Box(A[:, 20:45])).method == "subspace+read-out+active-set"
     assert mg.solve(A).method == "active-set"
     assert (
         mg.solve(mg.instances.planted_margin(500, 5000, 0.1, density=0.01).A).method == "coordinate"

@@ -17,7 +17,7 @@ from ..._types import Array, Matrix, Vector
 from ...costs.jacobian import Differences
 from ...costs.rescaled import rescaled
 from ...game import Candidate, Game
-from ...linalg.triangular import cholesky, cholesky_solve
+from ...linalg.triangular import cholesky_solve, regularised_cholesky
 from ...rounding import UNIT
 from ..curvature import Curvature
 from ..scaling import equilibrated, step_ratio
@@ -56,6 +56,8 @@ def augmented_lagrangian(game: Game) -> Iterator[Candidate]:
         costs = game.tilted(True, y, y_cost), game.tilted(False, x, x_cost)
         newton.long, newton.short = costs if is_tall else costs[::-1]
         yield from newton.minimise()
+        if newton.has_overflowed:
+            return
         for pair in newton.advance():
             x, y = pair if is_tall else pair[::-1]
             own_x, own_y = game.x_cost.feasible(columns * x), game.y_cost.feasible(rows * y)
@@ -71,7 +73,7 @@ class _Newton:
         self._centre = self._now = _Point(u, M @ u, v, -(v @ M))
         self._penalties, self._most = [penalty, penalty], _MOST_PENALTY * penalty
         self._ridge, self._boldness, self._steps = _FIRST_RIDGE * penalty, 1.0, 0
-        self._curvature = Curvature(self, M.shape)
+        self._curvature, self.has_overflowed = Curvature(self, M.shape), False
 
     def _at(self, u: Vector, image: Vector) -> _Point:
         centre, (on_v, on_w) = self._centre, self._penalties
@@ -86,7 +88,9 @@ class _Newton:
             now, self._steps = self._now, self._steps + 1
             gradient = self._ledger.apply(self._M.T, now.v) + now.w
             gradient += self._ridge * (now.u - centre.u)
-            self._factor()
+            if not self._factor():
+                self.has_overflowed = True
+                return
             move = -self._solve(gradient)
             moved = norm(now.v - centre.v) ** 2 / on_v + norm(now.w - centre.w) ** 2 / on_w
             moved += self._ridge * norm(now.u - centre.u) ** 2
@@ -147,14 +151,14 @@ class _Newton:
             slope(brentq(slope, 0.0, 1.0, xtol=1e-14, disp=False))
         return bool(norm(self._now.u - now.u) > 4 * UNIT * norm(now.u))
 
-    def _factor(self) -> None:
+    def _factor(self) -> bool:
         """Newton's matrix is M.T J_v M and J_w, each times its penalty, plus the ridge."""
         now, centre, (on_v, on_w), M = self._now, self._centre, self._penalties, self._M
         long = self.long.jacobian(centre.v + on_v * now.image, on_v)
         short = self.short.dual.jacobian(centre.w + on_w * now.u, on_w)
         self._jacobians, size = (long, short), now.u.size
-        self._ledger.factorisation(size)
         if M.shape[0] * size**2 <= _QR_WORK:
+            self._ledger.factorisation(size)
             eye = np.eye(size)
             ridge = max(self._ridge, (size * UNIT) ** 2 * on_v * float(long.diagonal.max()))
             roots = [
@@ -164,19 +168,17 @@ class _Newton:
             ]
             self._lower = np.transpose(np.linalg.qr(np.hstack(roots).T, mode="r")).copy()
             self._ledger.product(M.shape[0] * size**2, size)
-            return
+            return True
         self._curvature.follow(long.diagonal, 1e-3 if long.correction is None else 1e-9)
         hessian = on_v * (self._curvature.gram + _dense(long.beyond_diagonal(M.T)))
         if short.correction is not None or isinstance(short, Differences):
             hessian += on_w * short.beyond_diagonal(np.eye(size))
         diagonal = hessian.diagonal() + on_w * short.diagonal + self._ridge
         rounding = size * UNIT * (np.abs(diagonal) + on_v * np.abs(self._curvature.gram).max())
-        while True:
-            np.fill_diagonal(system := hessian.copy(), diagonal + rounding)
-            if (factor := cholesky(system)) is not None:
-                self._lower = factor
-                return
-            rounding *= 100
+        np.fill_diagonal(hessian, diagonal)
+        if (factor := regularised_cholesky(hessian, rounding, self._ledger)) is not None:
+            self._lower = factor
+        return factor is not None
 
     def _solve(self, right: Vector) -> Vector:
         self._ledger.product(self._lower.size, right.size)

@@ -24,7 +24,7 @@ from .model import Model, Radial
 _FIRST_WEIGHT = 0.3  # of the curvature along the first direction
 _TRUSTING, _DOUBTING = 0.5, 1.2  # factors on the weight
 _LEEWAY = 2.0  # the model is trusted if its error is within this many times the weighted move
-_CLOSE = 0.3  # after so small a error it falls twice over; and again where planes share the span
+_CLOSE = 0.3  # after so small an error it falls twice over; and again where planes share the span
 _ACCURACY, _MOST_NEWTON_STEPS = 0.03, 30
 _RUN_ON, _RUN_ON_SHRINK, _RUN_ON_STEPS = 8, 0.2, 8
 _FIRST_GAIN = 0.05  # of the gap, that is left after running on
