@@ -30,6 +30,8 @@ from .run.warm_start import starting_pair
 DEFAULT_RTOL = 1e-4
 DEFAULT_SHARE_OF_SPREAD = 1e-6
 
+_NO_PENALTY = Linear(0)
+
 
 def solve(
     A: Any,
@@ -140,7 +142,7 @@ def solve_game(
 
 
 def minimize(
-    A: Any, loss: Any, penalty: Any = None, eps: float | None = None, *,
+    A: Any, loss: Any, penalty: Any = _NO_PENALTY, eps: float | None = None, *,
     rtol: float | None = None, **solve_options: Any,
 ) -> Result:  # fmt: skip
     """Find the least loss(A @ x) + penalty(x), with a proof.
@@ -149,7 +151,7 @@ def minimize(
     If A or the data is complex, so is x. The other arguments are as in `solve_game`.
     """
     loss = as_cost(loss, "loss")
-    penalty = Linear(0) if penalty is None else as_cost(penalty, "penalty")
+    penalty = as_cost(_NO_PENALTY if penalty is None else penalty, "penalty")
     if not (is_complex(A) or has_complex_data(loss) or has_complex_data(penalty)):
         return solve_game(A, penalty, Conjugate(loss), eps, rtol=rtol, **solve_options)
     n, d = (oracle := on_complex_vectors(A)).shape

@@ -212,6 +212,24 @@ def test_an_infeasible_problem_is_called_so(form):
         assert result.upper == np.inf and "probably no x can meet it" in result.message
 
 
+def test_a_float32_column_of_pure_rounding_does_not_spoil_the_proof():
+    """A network's Jacobian has such columns, for parameters that cancel, as a key's bias does."""
+    M, extra = (rng(seed).standard_normal((8, 200)).astype(np.float32) for seed in (0, 1))
+    one, other = extra[:, :5], extra[::-1, :5].copy()
+
+    def forward(x):
+        x = x.astype(np.float32)
+        return M @ x[:200] + (one @ x[200:] - (other @ x[200:])[::-1])
+
+    def adjoint(y):
+        y = y.astype(np.float32)
+        return np.r_[y @ M, y @ one - y[::-1].copy() @ other]
+
+    result = mg.solve(mg.as_oracle((forward, adjoint), shape=(8, 205)), rtol=1e-4)
+    truth = mg.solve(M.astype(float), rtol=1e-9)
+    assert result.status == "solved" and result.lower <= truth.upper and truth.lower <= result.upper
+
+
 class KullbackLeibler:
     def __init__(self, counts):
         self.c = np.asarray(counts, float)

@@ -20,6 +20,7 @@ from .columns import ColumnUnits
 _SAFETY = 2  # over a size or an error that random products have shown
 MEASURED_SAFETY = 6
 """A measured error is multiplied by this."""
+_OUTLIER = 100  # times the median, for one line's relative error
 _FEW_ENTRIES = 8  # whose errors may all cancel by chance in a measurement
 _USUAL_ROUNDINGS = {UNIT: 1000, FLOAT32_UNIT: 30}  # float32 has no digits to spare
 _BEYOND_FLOAT64 = 1e-10  # of the longest row: an adjoint test that misses by this shows float32
@@ -134,9 +135,10 @@ class ProductError:
         part = query * np.random.default_rng(query.size).random(query.size)
         first, second = times(part), times(query - part)
         misses = np.abs(answer - first - second)
-        typical = sizes * (
-            norm(misses / np.where(sizes > 0, sizes, np.inf)) / math.sqrt(sizes.size)
-        )
+        shares = misses / np.where(sizes > 0, sizes, np.inf)
+        if shares.any():  # a line that is nothing but rounding says nothing about the others
+            shares = np.minimum(shares, _OUTLIER * np.median(shares[shares > 0]))
+        typical = sizes * (norm(shares) / math.sqrt(sizes.size))
         return MEASURED_SAFETY * np.maximum(misses, typical) + self.unit * np.abs(answer)
 
     def product(self, adjoint: bool, query: Vector) -> Vector:

@@ -19,7 +19,7 @@ _LOOK_EVERY = 15  # candidates
 _TRIAL = 5  # products before the first prediction of time, which show their cost
 _PATIENCE = 1500  # first-order products that do not halve the gap
 _QUICK_RANK, _BEARABLE_RANK = 400, 1000  # terms of a model
-_SHRINKING, _BRISK = 0.85, 0.65  # of the last look's rank and gap, for a fall
+_SHRINKING, _BRISK = 0.85, 0.5  # of the last look's rank and gap, for a fall
 
 _MOST = 1.5  # times min(n, d): half of a method's products are on the short side, and are not lost
 _SPARE = 2  # products beyond that, which with the checks and the certificate stay within 10
