@@ -17,7 +17,7 @@ from .scaling import power_of_two
 # Spreads of norms, as the standard deviation of their logarithms, from which scaling pays.
 _UNEVEN, _UNEVEN_IN_PROBE = 1.2, 1.8  # one random product shows 1.1 among equal lines
 _PROBES = (2, 6)  # random products: to confirm a spread, and then to measure it
-_SMOOTH = 4  # a smooth loss converges on shorter steps, which leaves the others longer ones
+_SMOOTH = 3  # a smooth loss converges on shorter steps, which leaves the others longer ones
 _LOOKS = (12, 48)  # candidates, after which it is known which columns matter
 
 
