@@ -22,7 +22,7 @@ def headline(rows: list[Row], count: str = "matvecs") -> str:
         rivals = [row for row in others if row["case"] == own["case"]]
         if rivals and own["status"] == "solved":
             best = min(rivals, key=lambda row: row[count])
-            leads.append(best[count] / own[count])
+            leads.append(max(best[count], 1) / max(own[count], 1))  # the start may be good enough
             own |= {f"best rival in {count}": best["method"], f"lead in {count}": leads[-1]}
     if not leads:
         return "no case was solved by the default and tried by a rival"

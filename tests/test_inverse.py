@@ -148,4 +148,9 @@ def test_the_manuals_table_for_those_who_move():
         (smooth, (A, Squares(b), 0.3**2 * Composed(Squares(), D))),
         (budget, (A, Squares(b), pyproximal.L1Ball(10, 2.0))),
     ]:
+        if (
+            isinstance(ball := problem[2], pyproximal.L1Ball)
+            and ball.prox(np.full(10, 0.1), 1)[0] > 0.11
+        ):
+            continue  # PyProximal 0.10 projects onto the sphere, which we rightly refuse
         assert mg.minimize(*problem, rtol=1e-6).x == pytest.approx(theirs, abs=2e-3)

@@ -292,6 +292,8 @@ def soft(v, step):
     ],
 )
 def test_a_penalty_needs_no_conjugate(penalty, name):
+    if name and not pyproximal.Box(0, INF)(np.zeros(1)):
+        pytest.skip("in PyProximal 0.10 a box does not hold its own edge")
     value = least(name) if name else forms.least(A, FIT[0], l1(0.3))[0]
     assert_right(mg.minimize(referee.Box(A), Squares(B), penalty), value)
 

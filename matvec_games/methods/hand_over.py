@@ -19,7 +19,7 @@ _LOOK_EVERY = 15  # candidates
 _TRIAL = 5  # products before the first prediction of time, which show their cost
 _PATIENCE = 1500  # first-order products that do not halve the gap
 _QUICK_RANK, _BEARABLE_RANK = 400, 1000  # terms of a model
-_SHRINKING, _BRISK = 0.85, 0.5  # of the last look's rank and gap, for a fall
+_SHRINKING, _BRISK = 0.85, 0.65  # of the last look's rank and gap, for a fall
 
 _MOST = 1.5  # times min(n, d): half of a method's products are on the short side, and are not lost
 _SPARE = 2  # products beyond that, which with the checks and the certificate stay within 10
@@ -58,7 +58,9 @@ def until_first_order_pays(game: Game, steps: Steps) -> Steps:
         pace.record(game.gap, spent := oracle.multiplied - first)
         if count % _LOOK_EVERY == 0:
             before, rank = rank, _rank_needed(game, candidate)
-            if rank > max(_low_rank(game), _SHRINKING * before) and not game.gap < _BRISK * gap:
+            growth = rank / max(before, _low_rank(game))  # a step grows dearer with it
+            is_brisk = game.gap * max(growth, 1) < _BRISK * gap
+            if rank > max(_low_rank(game), _SHRINKING * before) and not is_brisk:
                 return
             gap = game.gap
         if spent < _TRIAL + 1.3 * products:

@@ -60,7 +60,8 @@ class Result:
 
     Attributes:
         x: The column player's point. In `solve`, upper = max(A @ x).
-        y: The row player's point. In `solve`, lower = -|A.T @ y|.
+        y: The row player's point. In `solve`, lower = -|A.T @ y|. If the run has converged
+            without being solved, y may prove the restricted gap instead of `lower`.
         lower: A bound that the value is not below.
         upper: A bound that the value is not above.
         status: How the run ended.

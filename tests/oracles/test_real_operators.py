@@ -210,7 +210,8 @@ def test_an_operator_between_real_and_complex_vectors(operator):
 
 
 def test_a_real_part_of_a_complex_operator_is_named():
-    with pytest.raises(mg.OracleError, match="dtype=complex"):
+    is_silent = pylops.__version__.startswith("2.4.")  # it drops imaginary parts without an error
+    with pytest.raises(mg.OracleError, match="adjoint" if is_silent else "dtype=complex"):
         mg.solve(mg.real_form(KEEP @ pylops.signalprocessing.FFT(16)))
 
 
