@@ -147,6 +147,10 @@ IN_BLOCKS = {
 }
 
 BY_WORK = {
+    "a stored table's first-order turn is short": (
+        lambda: mg.solve_zero_sum(normal(400, 400), 1e-6),
+        5e8,
+    ),
     "total variation leaves the model": (lambda: total_variation(36, 0.02), 9e8),
     "cheap products skip the model": (lambda: lasso(blur(2000, 1.0), 200, 0.02, cheap), 1.4e7),
     "cheap products, with no smooth loss": (lambda: robust_fit(blur(400, 0.7), cheap), 5.5e6),

@@ -110,12 +110,10 @@ class _DoubleOracle:
         if steps < self._next_turn:
             return
         self._next_turn = _LATER_START
-        # Each step offers its last iterate, which has exact zeros, and then its average.
-        claims = islice(self._first_order, 2 * max(_LEAST_TURN, int(_FIRST_ORDER_SHARE * steps)))
-        for count, claim in enumerate(claims):
-            yield claim
-            if not count % 2:
-                x, upper, y, lower = claim
+        end = game.oracle.used + 2 * max(_LEAST_TURN, _FIRST_ORDER_SHARE * steps)
+        while game.oracle.used < end:  # a claim may be many steps after the last
+            yield (claim := next(self._first_order))
+        x, upper, y, lower = claim
         assert x is not None and y is not None
         if upper - lower < self._gap / 2 and self._growth == _GROWTH:
             self._rows.seed(y, game.matvec(x))
